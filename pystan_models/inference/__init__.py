@@ -1,0 +1,1 @@
+"""Programs, priors, engines, diagnostics and fits: everything that the analyses share."""

@@ -1,0 +1,130 @@
+"""The embedded engine: Stan's compiler, maths library and NUTS from the stanli wheel."""
+
+import functools
+import re
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import stanli
+
+from pystan_models.arrays import Floats
+from pystan_models.errors import EngineError, ProgramError, warn
+from pystan_models.inference.engines.base import Draws, Values
+from pystan_models.inference.progress import progress_bar
+from pystan_models.inference.sampler import Settings
+from pystan_models.inference.source import Source
+
+# Neither stanli's compiler nor catching its warnings is safe in two threads at once.
+_BUILDING = threading.Lock()
+
+
+class EmbeddedEngine:
+    """Needs no C++ compiler, and starts in a fraction of a second."""
+
+    name = "embedded"
+    version = f"stanli {stanli.__version__}"
+
+    def sample(
+        self,
+        source: Source,
+        data: Values,
+        inits: Sequence[Values],
+        seed: int,
+        settings: Settings,
+        progress: bool,
+    ) -> Draws:
+        model = build(source, data, seed)
+        try:
+            starts = _starting_points(model, source, inits, seed)
+            with progress_bar(settings, progress):
+                fit = model.sample(
+                    chains=settings.chains,
+                    parallel_chains=settings.parallel_chains,
+                    seed=seed,
+                    warmup=settings.warmup,
+                    samples=settings.draws,
+                    delta=settings.adapt_delta,
+                    max_depth=settings.max_treedepth,
+                    metric=settings.metric,
+                    inits=starts,
+                    refresh=10 if progress else 0,
+                )
+        except RuntimeError as error:
+            raise EngineError(f"Stan could not sample: {source.relocate(str(error))}") from None
+        values = np.concatenate([fit.sampler_stats, fit.draws()], axis=2)
+        return Draws.from_columns([*stanli.SAMPLER_COLUMNS, *fit.names], values)
+
+    def log_density(self, source: Source, data: Values, point: Values) -> tuple[float, Floats]:
+        model = build(source, data)
+        value, gradient = model.log_prob_grad(unconstrain(model, source, point))
+        return float(value), gradient
+
+
+@functools.lru_cache(maxsize=16)
+def _compile(code: str) -> str:
+    return str(stanli.stan_to_mir(code))
+
+
+def build(source: Source, data: Values, seed: int = 1) -> Any:
+    """The stanli model of a program and its data."""
+    with _BUILDING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            model = stanli.Model(mir=_compile(source.code), data=dict(data), seed=seed)
+        except RuntimeError as error:
+            message = source.relocate(str(error))
+            if "unknown data variable" in message:
+                message += ". Give it in extra_data (--extra-data on the command line)."
+            elif message.startswith("stanli compile"):
+                message += '. The embedded engine cannot run this: try the engine "cmdstan".'
+            raise ProgramError(message) from None
+    for warning in caught:
+        # stanli only warns when it drops every transformed parameter and generated quantity.
+        if lost := re.search(r"failed at every probe point \((.*)\), so", str(warning.message)):
+            raise ProgramError(
+                f"The embedded engine cannot compute the generated quantities of {source.path} "
+                f'({lost[1]}). Write them another way, or use the engine "cmdstan".'
+            )
+        warn(str(warning.message), warning.category)
+    return model
+
+
+def _sized_parameters(model: Any) -> set[str]:
+    return {name.partition("[")[0] for name in model.constrained_names}
+
+
+def unconstrain(model: Any, source: Source, point: Values) -> Floats:
+    """A point on the sampler's scale. stanli wants a value even for a parameter of size 0."""
+    sized = _sized_parameters(model)
+    parameters = [name for name, block in source.variables().items() if block == "parameters"]
+    values: dict[str, Any] = {name: [] for name in parameters if name not in sized}
+    try:
+        return np.asarray(model.unconstrain(values | {n: point[n] for n in sized if n in point}))
+    except ValueError as error:
+        raise ProgramError(
+            f"A starting value does not suit {source.path}: {error}. "
+            "Give one that does with Sampler(inits=...), or --inits on the command line."
+        ) from None
+
+
+def _starting_points(model: Any, source: Source, inits: Sequence[Values], seed: int) -> Floats:
+    """stanli takes whole points only, so a chain of one tiny step supplies the missing values."""
+    if missing := _sized_parameters(model) - set(inits[0]):
+        probe = model.sample(
+            chains=len(inits),
+            seed=seed,
+            warmup=0,
+            samples=1,
+            adapt_engaged=False,
+            step_size=1e-10,
+            max_depth=1,
+            refresh=0,
+        )
+        inits = [
+            {**{name: probe.draws(name)[chain, 0] for name in missing}, **given}
+            for chain, given in enumerate(inits)
+        ]
+    return np.array([unconstrain(model, source, point) for point in inits])

@@ -1,0 +1,46 @@
+"""Estimates and intervals from draws."""
+
+import math
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.arrays import Floats
+from pystan_models.errors import InputError, check_choice
+
+ESTIMATE_COLUMNS = ("estimate", "median", "sd", "lower", "upper")
+
+
+def check_interval(interval: str = "eti", prob: float = 0.95) -> None:
+    """Raise `InputError` unless these describe an interval."""
+    check_choice("interval", interval, ("eti", "hdi"))
+    if not (isinstance(prob, Real) and 0 < prob < 1):
+        raise InputError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
+
+
+def limits(draws: Floats, interval: str = "eti", prob: float = 0.95) -> tuple[Floats, Floats]:
+    """Equal-tailed ("eti") or shortest ("hdi") limits for each column of (draw, column)."""
+    check_interval(interval, prob)
+    if interval == "eti":
+        lower, upper = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+        return lower, upper
+    ordered = np.sort(draws, axis=0)
+    span = math.floor(prob * len(ordered))
+    start = np.argmin(ordered[span:] - ordered[: len(ordered) - span], axis=0)
+    columns = np.arange(ordered.shape[1])
+    return ordered[start, columns], ordered[start + span, columns]
+
+
+def summarise(draws: Floats, interval: str = "eti", prob: float = 0.95) -> pd.DataFrame:
+    """`ESTIMATE_COLUMNS` for each element of draws shaped (draw, ...), last axis fastest."""
+    draws = draws.reshape(len(draws), -1)
+    constant = (draws == draws[0]).all(axis=0)
+    with np.errstate(invalid="ignore"):
+        lower, upper = limits(draws, interval, prob)
+        sd = draws.std(axis=0, ddof=min(1, len(draws) - 1))
+        columns = (draws.mean(axis=0), np.median(draws, axis=0), sd, lower, upper)
+    table = pd.DataFrame(dict(zip(ESTIMATE_COLUMNS, columns, strict=True)))
+    for name in ESTIMATE_COLUMNS:  # a fixed value is shown exactly, free of rounding in the sums
+        table.loc[constant, name] = 0.0 if name == "sd" else draws[0, constant]
+    return table

@@ -1,0 +1,1 @@
+"""Text and plots in one style."""

@@ -1,0 +1,114 @@
+"""The plots' common style, and the plot of estimates that every fit has."""
+
+import io
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from pystan_models.errors import check_choice
+from pystan_models.files import PathLike, write_atomically
+from pystan_models.reporting.text import printable
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MOST_LABELS = 60
+
+
+def colour(k: int) -> str:
+    return COLOURS[k % len(COLOURS)]
+
+
+def label(text: object, most: int = 40) -> str:
+    """A user's label as plain text: shortened in the middle, and never read as mathematics."""
+    plain = printable(text)
+    if len(plain) > most:
+        plain = f"{plain[: most // 2]}…{plain[-(most // 2 - 1) :]}"
+    return plain.replace("$", r"\$")
+
+
+def figure(
+    title: str, rows: int = 1, columns: int = 1, size: tuple[float, float] = (7, 4), **more: Any
+) -> tuple[Figure, list[Axes]]:
+    """A titled figure, and its panels row by row. ``more`` goes to ``plt.subplots``."""
+    made, grid = plt.subplots(
+        rows, columns, figsize=size, squeeze=False, layout="constrained", **more
+    )
+    made.suptitle(textwrap.fill(title, int(size[0] * 11)), fontsize=11)
+    for axes in grid.flat:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="0.92")
+        axes.set_axisbelow(True)
+        axes.tick_params(labelsize=9)
+    return made, list(grid.flat)
+
+
+def forest(
+    axes: Axes, rows: pd.DataFrame, names: Sequence[str], series: Sequence[str] | None = None
+) -> None:
+    """Each row's ``estimate``, ``lower`` and ``upper`` beside its name, coloured by series.
+
+    A limit that is infinite runs to the edge. When names are too many to read, some are left off.
+    """
+    places, named = pd.factorize(pd.Series(list(names)))
+    kinds, kind_names = pd.factorize(pd.Series(list(series or [""] * len(rows))))
+    y = places + (kinds - (len(kind_names) - 1) / 2) * 0.6 / len(kind_names)
+    values = rows[["lower", "estimate", "upper"]].to_numpy(dtype=float)
+    finite = values[np.isfinite(values)]
+    if np.isinf(values).any() and finite.size:
+        margin = 0.1 * (np.ptp(finite) or 1)
+        values[:, [0, 2]] = np.clip(values[:, [0, 2]], finite.min() - margin, finite.max() + margin)
+    crowded = len(named) > _MOST_LABELS
+    handles = []
+    for k in range(len(kind_names)):
+        at, shade = kinds == k, colour(k)
+        axes.hlines(y[at], values[at, 0], values[at, 2], color=shade, lw=0.6 if crowded else 1.5)
+        handles += axes.plot(values[at, 1], y[at], "o", color=shade, ms=1.5 if crowded else 4)
+    ticks = range(0, len(named), -(-len(named) // _MOST_LABELS))
+    axes.set_yticks(ticks, [label(named[k]) for k in ticks])
+    axes.set_ylim(len(named) - 0.5, -0.5)
+    if len(kind_names) > 1:
+        legend = [label(kind) for kind in kind_names]
+        axes.legend(
+            handles, legend, fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+        )
+
+
+def estimates(summary: pd.DataFrame, title: str) -> Figure:
+    """Rows of a summary, a panel per quantity."""
+    panels = []
+    for quantity, rows in summary.groupby("quantity", sort=False):
+        by_test = rows["test"].ne("").all() and rows["group"].ne("").any()
+        parts = rows[["group", "term"] if by_test else ["group", "test", "term"]]
+        names = [", ".join(filter(None, row)) or "overall" for row in parts.itertuples(index=False)]
+        height = 0.45 + min(0.2 * len(set(names)) + 0.06 * len(rows), 10)
+        panels.append((quantity, rows, names, list(rows["test"]) if by_test else None, height))
+    heights = [panel[-1] for panel in panels]
+    size = (8, 0.6 + sum(heights) + 0.4 * len(panels))
+    made, grid = figure(title, len(panels), size=size, height_ratios=heights)
+    for axes, (quantity, rows, names, series, _) in zip(grid, panels, strict=True):
+        forest(axes, rows, names, series)
+        axes.set_title(label(quantity).replace("_", " "), fontsize=10, loc="left")
+    return made
+
+
+def image_format(path: PathLike) -> str:
+    """The image format that a file name asks for."""
+    kind = Path(path).suffix.lstrip(".").lower()
+    check_choice(f"The ending of {path}", kind, list(FigureCanvasBase.get_supported_filetypes()))
+    return kind
+
+
+def save(made: Figure, path: PathLike) -> Path:
+    """Write a figure in the format that its file name asks for, and close it."""
+    buffer = io.BytesIO()
+    made.savefig(buffer, format=image_format(path), dpi=150)
+    plt.close(made)
+    return write_atomically(path, buffer.getvalue())

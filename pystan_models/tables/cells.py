@@ -1,0 +1,74 @@
+"""What the text or value in one cell means."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", ".", "nan", "<na>", "null"})
+POSITIVE = frozenset({"1", "true", "t", "yes", "y", "pos", "positive", "+"})
+NEGATIVE = frozenset({"0", "false", "f", "no", "n", "neg", "negative", "-"})
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060"))
+_DASHES = dict.fromkeys(map(ord, "\u2212\u2013"), "-")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:e[+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def as_text(value: object) -> str:
+    """A cell as text without stray spaces. The number 1.0 is "1", as it would be typed."""
+    if isinstance(value, bool | np.bool_):
+        return str(value)
+    if isinstance(value, Real) and math.isfinite(value) and value == math.floor(value):
+        return str(math.floor(value))
+    text = str(value)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
+
+
+def folded(value: object) -> str:
+    """A cell in the form in which two spellings of one label are equal."""
+    return as_text(value).casefold()
+
+
+def code(value: object) -> str:
+    """A cell in the form in which two spellings of one code are equal: "1.0" is "1"."""
+    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", folded(value).translate(_DASHES))
+
+
+def number(value: object, decimal: str) -> float | None:
+    """The cell's number under this decimal mark, or None if it cannot be one."""
+    if isinstance(value, Real | np.bool_):
+        return float(value)
+    text = folded(value).translate(_DASHES)
+    if not _NUMBER[decimal].fullmatch(text):
+        return None
+    return float(re.sub(rf"[^\de+\-{decimal}]", "", text).replace(",", "."))
+
+
+def decimal_marks(values: Iterable[object]) -> set[str]:
+    """The decimal marks that some value cannot be read without: "0,5" shows a comma."""
+    marks = set()
+    for value in values:
+        if isinstance(value, str) and ("," in value or "." in value):
+            readable = [mark for mark in ".," if number(value, mark) is not None]
+            marks.update(readable if len(readable) == 1 else [])
+    return marks
+
+
+def natural_order(label: str) -> tuple[float, list[str | int], str]:
+    """A sort key under which "site 2" comes before "site 10", and 0.25 before 0.5."""
+    value = number(label, ".")
+    parts = re.split(r"([0-9]{1,18})", label.casefold())
+    words = [int(part) if k % 2 else part for k, part in enumerate(parts)]
+    return math.inf if value is None else value, words, label

@@ -1,0 +1,79 @@
+"""Text files of separated values, as spreadsheets and people save them."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from pystan_models.errors import InputError
+from pystan_models.tables.options import ReadOptions, option
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
+    """The file's text, and a note if its encoding had to be assumed."""
+    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    start = content[:1000]
+    if encoding is None and start.count(0) > len(start) / 5:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    notes = []
+    try:
+        try:
+            text = content.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise
+            text = content.decode("cp1252")
+            notes.append(
+                f"{source} is not UTF-8, and was read as Western Windows text. If labels look "
+                f"wrong, name its code page: {option('encoding', 'cp1250')}."
+            )
+    except (UnicodeError, LookupError) as error:
+        raise InputError(
+            f"{source} cannot be read as text ({error}). Save it as CSV in UTF-8, or name its "
+            f"encoding: {option('encoding', 'cp1250')}."
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{source} is not a text file. Save the table as CSV.")
+    return text.removeprefix("\ufeff").removesuffix("\x1a"), notes
+
+
+def _guess_delimiter(text: str) -> str:
+    """The separator that gives most rows one width. Commas come last: they also mark decimals."""
+
+    def agreement(delimiter: str) -> int:
+        reader = csv.reader(io.StringIO(text[:100_000], newline=""), delimiter=delimiter)
+        widths = Counter(len(row) for row in islice(reader, 200) if len(row) > 1)
+        return max(widths.values(), default=0)
+
+    best = max("\t;|,", key=agreement)
+    return best if agreement(best) else ","
+
+
+def split(text: str, source: str, options: ReadOptions) -> tuple[list[list[str]], str]:
+    """The cells of each row, and the separator."""
+    declared = re.match(r'"?sep=(.)"?(?=[\r\n])', text)  # Excel's own first line
+    if declared:
+        text = text[declared.end() :]
+    delimiter = options.delimiter or (declared[1] if declared else _guess_delimiter(text))
+    text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|\Z)', '"', text.replace("\r\r\n", "\n"))
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
+    rows: list[list[str]] = []
+    try:
+        rows.extend(reader)
+    except csv.Error as error:
+        raise InputError(
+            f"{source}: cannot read row {len(rows) + 1} ({error}). Look for a stray quotation mark."
+        ) from None
+    return rows, delimiter
