@@ -1,0 +1,168 @@
+"""Whether the data could settle the model's unknowns, however many people there were.
+
+The results identify what their moments (the chances that one, two or three given tests are all
+positive) pin down. So the rank of the moments' Jacobian at an arbitrary point is compared with
+the number of unknowns. This covers missing results and fixed values, which counting degrees of
+freedom does not.
+"""
+
+from collections import defaultdict
+from itertools import combinations
+
+import numpy as np
+from scipy.special import chdtrc
+
+from pystan_models.analyses.latent_class.accuracy import Layout
+from pystan_models.analyses.latent_class.patterns import Patterns
+from pystan_models.arrays import Bools, Floats
+from pystan_models.errors import InputError, listing
+from pystan_models.inference.priors import Priors
+from pystan_models.tables.table import NOT_DONE
+
+# A prior on a probability counts as informative below this SD. A flat one has 0.29.
+INFORMATIVE_SD = 0.2
+
+_Design = frozenset[tuple[int, ...]]  # the sets of tests that people of a group had together
+
+
+def check_orientation(layout: Layout, priors: Priors) -> None:
+    """Refuse priors that describe the mirror image, which the model rules out."""
+    youden = layout.each(priors, lambda choice: choice.quantile(0.9)).sum(axis=0) - 1
+    if (youden.mean(axis=0) < 0).any():
+        raise InputError(
+            "These priors make the tests worse than chance (sensitivity + specificity below 1). "
+            "Check that they are not error rates, and that 1 codes a positive result."
+        )
+
+
+def review(layout: Layout, priors: Priors) -> tuple[list[str], list[str]]:
+    """Notes and cautions on what the estimates rest on."""
+    patterns = layout.patterns
+    designs = _designs(patterns)
+    sd = layout.each(priors, lambda choice: choice.sd)
+    prevalence_sd = np.array([choice.sd for choice in priors["prevalence"]])
+
+    def lacking(threshold: float, shared: bool, groups: list[int]) -> int:
+        unknown = (sd > threshold)[:, :, layout.set_of[groups[0]]]
+        chosen = _enough(groups, designs, prevalence_sd > threshold) if shared else groups
+        return _deficit([designs[g] for g in chosen], prevalence_sd[chosen] > threshold, unknown)
+
+    tested = [g for g, design in enumerate(designs) if design]
+    memo: dict[object, int] = {}
+
+    def alone(threshold: float, g: int) -> int:
+        unknown = sd[:, :, layout.set_of[g]] > threshold
+        key = (designs[g], prevalence_sd[g] > threshold, unknown.tobytes())
+        if key not in memo:
+            memo[key] = lacking(threshold, False, [g])
+        return memo[key]
+
+    def shortfall(threshold: float) -> int:
+        if layout.pooling == "none":
+            return max(alone(threshold, g) for g in tested)
+        return lacking(threshold, True, tested)
+
+    if short := shortfall(INFORMATIVE_SD):
+        weak = [patterns.groups[g] for g in tested if alone(INFORMATIVE_SD, g)]
+        some = layout.pooling == "none" and len(weak) < len(tested)
+        return [], [_not_identified(layout, short, f" in group {listing(weak)}" * some)]
+    notes, cautions = [], []
+    if shortfall(1e-12):
+        notes.append(
+            "The data alone do not identify this model: the estimates rest on your informative "
+            "priors, and more people would not change that."
+        )
+    if layout.pooling != "none" and all(alone(INFORMATIVE_SD, g) for g in tested):
+        if layout.partial and any(c.bounds[1] > 0 for c in priors.choices if "_sd" in c.slot.name):
+            cautions.append(
+                "No group has enough tests to identify its own accuracies, so the estimates rest "
+                "on the priors for how far groups differ (sensitivity_sd, specificity_sd). A third "
+                'test or informative priors would identify them; so would pooling="complete", if '
+                "accuracy is the same in all groups."
+            )
+        if (p := _homogeneity(patterns)) > 0.01 and (prevalence_sd > INFORMATIVE_SD).all():
+            cautions.append(
+                "With so few tests the model is identified only if the groups differ in "
+                f"prevalence, and their results differ little (p = {p:.2f}). Add a test, a group "
+                "with another prevalence, or informative priors."
+            )
+    return notes, cautions
+
+
+def _not_identified(layout: Layout, short: int, where: str) -> str:
+    n_tests = len(layout.patterns.tests)
+    remedies = [
+        f"informative priors (SD below {INFORMATIVE_SD}) or Fixed values for at least {short} more "
+        f"of the sensitivities and specificities",
+        "three or more tests on the same people",
+    ]
+    if n_tests > 1:
+        remedies.append(
+            "two tests on the same people in two or more groups that differ in prevalence, with "
+            'pooling="complete"'
+        )
+    return (
+        f"The data cannot identify this model{where}: with these tests and priors, the estimates "
+        f"mostly repeat the priors. Any of these would identify it: {'; '.join(remedies)}."
+    )
+
+
+def _designs(patterns: Patterns) -> list[_Design]:
+    seen = np.unique(np.column_stack([patterns.group, patterns.results != NOT_DONE]), axis=0)
+    designs: list[set[tuple[int, ...]]] = [set() for _ in patterns.groups]
+    for group, *done in seen:
+        if any(done):
+            designs[group].add(tuple(np.flatnonzero(done).tolist()))
+    return [frozenset(design) for design in designs]
+
+
+def _enough(groups: list[int], designs: list[_Design], unknown: Bools) -> list[int]:
+    """Three groups of each kind: more of the same cannot raise the rank."""
+    kinds = defaultdict(list)
+    for g in groups:
+        kinds[designs[g], unknown[g]].append(g)
+    return [g for alike in kinds.values() for g in alike[:3]]
+
+
+def _deficit(designs: list[_Design], prevalence_unknown: Bools, accuracy_unknown: Bools) -> int:
+    """Unknowns less the rank, for groups that share their accuracies."""
+    rng = np.random.default_rng(0)
+    n_tests = accuracy_unknown.shape[1]
+    hit, false_alarm = rng.uniform(0.6, 0.95, n_tests), rng.uniform(0.05, 0.4, n_tests)
+    blocks = []
+    for design, unknown in zip(designs, prevalence_unknown, strict=True):
+        subsets = {s for done in design for size in (1, 2, 3) for s in combinations(done, size)}
+        member = np.zeros((len(subsets), n_tests))
+        for row, subset in enumerate(subsets):
+            member[row, list(subset)] = 1
+        diseased, healthy = np.exp(member @ np.log([hit, false_alarm]).T).T
+        prevalence = rng.uniform(0.1, 0.9)
+        block = np.hstack(
+            [
+                prevalence * diseased[:, None] * member / hit,
+                (1 - prevalence) * healthy[:, None] * member / false_alarm,
+            ]
+        )
+        if unknown:  # the group's own prevalence takes up one direction
+            direction = (diseased - healthy) / np.linalg.norm(diseased - healthy)
+            block -= np.outer(direction, direction @ block)
+        blocks.append(np.linalg.qr(block, mode="r"))
+    used = np.isin(np.arange(n_tests), [t for design in designs for done in design for t in done])
+    jacobian: Floats = np.vstack(blocks)[:, (accuracy_unknown & used).ravel()]
+    rank = np.linalg.matrix_rank(jacobian, 1e-9) if jacobian.size else 0
+    return int(jacobian.shape[1] - rank)
+
+
+def _homogeneity(patterns: Patterns) -> float:
+    """The p-value of the test whose positive share differs most between groups (Bonferroni)."""
+    weights = patterns.count[:, None].astype(float)
+    positives = patterns.by_group((patterns.results == 1) * weights)
+    tested = patterns.by_group((patterns.results != NOT_DONE) * weights)
+    smallest = 1.0
+    for x, n in zip(positives.T, tested.T, strict=True):
+        x, n = x[n > 0], n[n > 0]
+        share = x.sum() / n.sum()
+        if 0 < share < 1 and len(n) > 1:
+            statistic = ((x - n * share) ** 2 / (n * share * (1 - share))).sum()
+            smallest = min(smallest, chdtrc(len(n) - 1, statistic) * len(patterns.tests))
+    return smallest

@@ -1,0 +1,92 @@
+"""A table of test results, checked and collapsed to counted patterns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.arrays import Floats, Ints
+from pystan_models.errors import InputError, listing
+from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.table import NOT_DONE, collapse, column_names
+
+MOST_TESTS = 50
+MOST_GROUPS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """Each distinct pattern of group and results, and how many people have it.
+
+    ``results`` has a column per test, holding 1, 0 or `NOT_DONE`. No count is 0.
+    """
+
+    tests: list[str]
+    groups: list[str]
+    group: Ints
+    results: Ints
+    count: Ints
+
+    @property
+    def group_sizes(self) -> Floats:
+        return np.bincount(self.group, self.count, len(self.groups)).astype(float)
+
+    def by_group(self, weights: Floats) -> Floats:
+        """Sums of weights shaped (pattern, test) within each group."""
+        return np.column_stack([np.bincount(self.group, w, len(self.groups)) for w in weights.T])
+
+    def to_table(self) -> pd.DataFrame:
+        results = {f"result_{t}": column for t, column in enumerate(self.results.T)}
+        return pd.DataFrame({"group": self.group, **results, "count": self.count}, dtype=np.int64)
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, details: Mapping[str, Any]) -> Self:
+        results = table.filter(like="result_").to_numpy()
+        group, count = table["group"].to_numpy(), table["count"].to_numpy()
+        return cls(list(details["tests"]), list(details["groups"]), group, results, count)
+
+
+def read_patterns(
+    data: TableLike, tests: str | Sequence[str], group: str | None, count: str | None
+) -> tuple[Patterns, int, list[str]]:
+    """The patterns in a table, its number of rows, and notes on how it was read."""
+    tests = column_names("tests", tests)
+    if not 1 <= len(tests) <= MOST_TESTS:
+        raise InputError(f"tests must name from 1 to {MOST_TESTS} columns, not {len(tests)}.")
+    table = as_table(data)
+    table.require(*tests, group, count)
+    results = np.column_stack([table.binary(test, missing_ok=True) for test in tests])
+    codes, groups = table.labels(group)
+    counts = table.counts(count)
+    if len(groups) > MOST_GROUPS:
+        table.problem(group, f"it has over {MOST_GROUPS:,} groups. Is it an id? Merge groups.")
+    table.check()
+
+    if not counts.any():
+        table.problem(count, "every count is 0. Give the number of people in each row.")
+        table.check()
+    for test, column in zip(tests, results.T, strict=True):
+        if not counts[column != NOT_DONE].any():
+            table.problem(test, "nobody has a result. Leave it out of tests.")
+    table.check()
+
+    first, totals, _ = collapse([codes, *results.T], counts)
+    first, totals = first[totals > 0], totals[totals > 0]
+    patterns = Patterns(tests, groups, codes[first], results[first], totals)
+    notes = list(table.notes)
+    untested = (results == NOT_DONE).all(axis=1) & (counts > 0)
+    if untested.any():
+        notes.append(
+            f"{counts[untested].sum():,} people have no result ({table.where(untested)}). "
+            "They are counted, but add no information."
+        )
+    if empty := [g for g, size in zip(groups, patterns.group_sizes, strict=True) if size == 0]:
+        notes.append(f"Nobody is in group {listing(empty)}: its prevalence is its prior.")
+    if count is None and table.has("count") and "count" not in (*tests, group):
+        notes.append(
+            'Each row was taken as one person, although there is a column "count". '
+            'If rows are patterns, give count="count" (--count count).'
+        )
+    return patterns, len(table), notes

@@ -1,0 +1,110 @@
+"""Options that several commands share."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pystan_models.errors import InputError
+
+
+class Separated(click.ParamType[Any]):
+    """Values with commas between them."""
+
+    def __init__(self, kind: click.ParamType[Any], name: str) -> None:
+        self._kind = kind
+        self.name = name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        words = [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+        return [self._kind.convert(word, param, ctx) for word in words]
+
+
+COLUMNS = Separated(click.STRING, "a,b,...")
+NUMBERS = Separated(click.FLOAT, "x,y,...")
+
+
+def option(flags: str, help: str, **more: Any) -> click.Option:
+    """An option from its flags with spaces between, showing its default if it has one."""
+    shown = more.get("default") is not None and not more.get("is_flag")
+    return click.Option(flags.split(), help=help, show_default=shown, **more)
+
+
+def choice(flags: str, help: str, choices: Sequence[str]) -> click.Option:
+    """An option whose default is the first of its choices."""
+    return option(flags, help, type=click.Choice(choices), default=choices[0])
+
+
+def _priors(_: click.Context, __: click.Parameter, given: Sequence[str]) -> dict[str, str]:
+    priors: dict[str, str] = {}
+    for text in given:
+        key, _equals, prior = text.rpartition("=")
+        if not key or key in priors:
+            raise click.BadParameter(f"give each name once, like 'sensitivity=beta(2,1)': {text}")
+        priors[key] = prior
+    return priors
+
+
+def _json_file(_: click.Context, __: click.Parameter, path: str | None) -> dict[str, Any] | None:
+    if path is None:
+        return None
+    try:
+        values = json.loads(Path(path).read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path} as JSON: {error}.") from None
+    if not isinstance(values, dict):
+        raise InputError(f'{path} must hold names and values, like {{"cost": 2.5}}.')
+    return values
+
+
+SEED = option("--seed", "Makes the run repeatable. One is drawn if none is given.", type=int)
+FORMAT = choice("--format", "How results are written.", ("table", "csv", "json"))
+METHOD = choice("--method", "Bayesian, or the classical estimator.", ("bayes", "ml"))
+COUNT = option("--count", "Column with the number of people in each row.", metavar="COLUMN")
+PLOT = option("--plot", "Save a plot: .png, .svg or .pdf.", metavar="FILE")
+ENGINE = choice("--engine", "auto takes CmdStan if installed.", ("auto", "cmdstan", "embedded"))
+PROGRESS = option("--progress/--no-progress", "By default, in a terminal only.", default=None)
+
+PRIORS = (
+    option(
+        "--prior priors",
+        "Such as 'sensitivity[registry]=beta(9,1)'. May be repeated.",
+        multiple=True,
+        callback=_priors,
+        metavar="NAME=PRIOR",
+    ),
+    option("--prior-only", "Draw from the priors, leaving out the likelihood.", is_flag=True),
+)
+PROGRAM = (
+    option("--program", "An edited Stan program to run instead.", metavar="FILE"),
+    option("--extra-data", "JSON of further data for it.", callback=_json_file, metavar="FILE"),
+)
+SAMPLER = (
+    ENGINE,
+    option("--chains", "Number of chains.", type=int, default=4),
+    option("--draws", "Draws kept per chain.", type=int),
+    option("--warmup", "Warm-up iterations per chain.", type=int),
+    option("--adapt-delta", "Nearer 1 gives fewer divergences.", type=float),
+    option("--max-treedepth", "Limit on the steps of an iteration, as a power of 2.", type=int),
+    option("--metric", "Stan's mass matrix.", type=click.Choice(["diag_e", "dense_e"])),
+    option("--parallel-chains", "Chains run at once; by default all.", type=int),
+    option("--inits", "JSON of starting values.", callback=_json_file, metavar="FILE"),
+    PROGRESS,
+)
+READING = (
+    option("--encoding", "The file's text encoding, such as cp1250."),
+    option("--delimiter", "The file's separator."),
+    option("--decimal", "The file's decimal mark.", type=click.Choice([".", ","])),
+    option("--header-row", "The row that names the columns.", type=int),
+    option("--missing", "A further value that means missing. May be repeated.", multiple=True),
+    option("--positive", "A further value for a positive result.", multiple=True),
+    option("--negative", "A further value for a negative result.", multiple=True),
+    option("--totals", "What to do with rows of totals.", type=click.Choice(["drop", "keep"])),
+)
+
+
+def take(values: dict[str, Any], params: Sequence[click.Parameter]) -> dict[str, Any]:
+    """Remove the values of these parameters, and return them by name."""
+    return {param.name: values.pop(param.name) for param in params if param.name}

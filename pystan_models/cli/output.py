@@ -1,0 +1,68 @@
+"""Writing results to standard output, and the exit statuses."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+REPRODUCTION_FAILED = 1
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+INTERRUPTED = 130
+
+
+def write_json(value: Any) -> None:
+    from pystan_models.reporting import text
+
+    click.echo(json.dumps(text.strict_json(value), indent=2, allow_nan=False))
+
+
+def write_table(frame: "pd.DataFrame", format: str) -> None:
+    """One table as "table", "csv" or "json"."""
+    from pystan_models.reporting import text
+
+    if format == "json":
+        write_json(frame)
+    else:
+        click.echo(text.csv(frame) if format == "csv" else text.table(frame) + "\n", nl=False)
+
+
+def tell(message: object) -> None:
+    """A message on standard error."""
+    from pystan_models.reporting.text import printable
+
+    click.echo("\n".join(map(printable, str(message).split("\n"))), err=True)
+
+
+def check_destinations(files: list[str | None], plot: str | None, inputs: list[str]) -> None:
+    """Refuse, before any long work, files that could not or should not be written."""
+    from pathlib import Path
+
+    from pystan_models.errors import InputError
+    from pystan_models.files import check_writable
+
+    taken = {Path(name).expanduser().resolve() for name in inputs}
+    for name in filter(None, [*files, plot]):
+        if (target := check_writable(name)) in taken:
+            raise InputError(f"Writing {name} would replace another file of this run. Rename it.")
+        taken.add(target)
+    if plot:
+        from pystan_models.reporting import plots
+
+        plots.image_format(plot)
+
+
+def write_synthetic(frame: "pd.DataFrame", path: str | None = None) -> None:
+    """A simulated table as CSV, in a file or on standard output."""
+    from pystan_models.files import write_atomically
+
+    content = frame.to_csv(index=False, lineterminator="\n")
+    if path is None:
+        click.echo(content, nl=False)
+    else:
+        write_atomically(path, content.encode())
+    seed = f", seed {frame.attrs['seed']}" if "seed" in frame.attrs else ""
+    tell(f"Wrote {len(frame):,} rows of synthetic data{f' to {path}' if path else ''}{seed}.")

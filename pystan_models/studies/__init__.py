@@ -1,0 +1,1 @@
+"""Evidence that the analyses are right."""

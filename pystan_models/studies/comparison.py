@@ -1,0 +1,178 @@
+"""Printed figures beside computed ones, each with a tolerance and a verdict."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple, dataclass, field, fields
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import pandas as pd
+
+from pystan_models.errors import InputError
+from pystan_models.files import PathLike
+from pystan_models.inference.fit import Fit
+from pystan_models.reporting import text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Verdict(StrEnum):
+    REPRODUCED = "reproduced"  # from published data
+    RECOVERED = "recovered (synthetic)"  # a known truth, from synthetic data
+    DIFFERS = "differs"  # for the reason in the note
+    NOT_PUBLIC = "data not public"
+    NOT_PRINTED = "not printed"  # the paper has no number to compare with
+    MISMATCH = "MISMATCH"
+
+
+@dataclass(frozen=True)
+class Row:
+    """One comparison. Make it with a class method, which works out the verdict."""
+
+    section: str
+    item: str
+    printed: float
+    computed: float
+    tolerance: float
+    verdict: Verdict
+    note: str = ""
+
+    @classmethod
+    def compare(
+        cls,
+        section: str,
+        item: str,
+        printed: float,
+        computed: float,
+        tolerance: float,
+        *,
+        synthetic: bool = False,
+        note: str = "",
+    ) -> Self:
+        """The two must agree. With ``synthetic``, ``printed`` is the truth of a simulation."""
+        verdict = _verdict(_near(computed, printed, tolerance), synthetic)
+        return cls(section, item, float(printed), float(computed), tolerance, verdict, note)
+
+    @classmethod
+    def differs(
+        cls,
+        section: str,
+        item: str,
+        printed: float,
+        computed: float,
+        tolerance: float,
+        *,
+        expected: float,
+        reason: str,
+    ) -> Self:
+        """The printed figure is not ours. Ours must still match an independent ``expected``."""
+        verdict = Verdict.DIFFERS if _near(computed, expected, tolerance) else Verdict.MISMATCH
+        return cls(section, item, float(printed), float(computed), tolerance, verdict, reason)
+
+    @classmethod
+    def claim(
+        cls,
+        section: str,
+        item: str,
+        computed: float,
+        holds: bool,
+        *,
+        synthetic: bool = False,
+        note: str = "",
+    ) -> Self:
+        """A statement made in words. ``item`` gives the test that ``computed`` must pass."""
+        verdict = _verdict(holds, synthetic)
+        return cls(section, item, math.nan, float(computed), math.nan, verdict, note)
+
+    @classmethod
+    def not_printed(cls, section: str, item: str, computed: float, note: str = "") -> Self:
+        """A figure of ours that the paper draws or mentions without giving the number."""
+        return cls(section, item, math.nan, float(computed), math.nan, Verdict.NOT_PRINTED, note)
+
+    @classmethod
+    def not_public(cls, section: str, item: str, printed: float, note: str) -> Self:
+        """A printed figure that cannot be recomputed."""
+        return cls(section, item, float(printed), math.nan, math.nan, Verdict.NOT_PUBLIC, note)
+
+    @classmethod
+    def convergence(cls, fits: Mapping[str, Fit]) -> list[Self]:
+        """A mismatch for each of the named fits that failed its checks."""
+        nothing = (math.nan,) * 3
+        return [
+            cls("Convergence", name, *nothing, Verdict.MISMATCH, str(fit.diagnostics))
+            for name, fit in fits.items()
+            if not fit.converged
+        ]
+
+
+def _near(computed: float, target: float, tolerance: float) -> bool:
+    return computed == target or abs(computed - target) <= tolerance * (1 + 1e-9)
+
+
+def _verdict(agrees: bool, synthetic: bool) -> Verdict:
+    if not agrees:
+        return Verdict.MISMATCH
+    return Verdict.RECOVERED if synthetic else Verdict.REPRODUCED
+
+
+@dataclass(frozen=True, repr=False)
+class Reproduction:
+    """A paper's figures beside ours.
+
+    Attributes:
+        study, citation: The study's short name, and the paper.
+        rows: The comparisons.
+        method: How the figures and tolerances were got.
+        figures: Functions that draw the paper's figures, by file name.
+    """
+
+    study: str
+    citation: str
+    rows: Sequence[Row]
+    method: str
+    figures: Mapping[str, Callable[[], "Figure"]] = field(default_factory=dict)
+
+    @property
+    def passed(self) -> bool:
+        """Whether no row is a mismatch."""
+        return all(row.verdict != Verdict.MISMATCH for row in self.rows)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """``study, section, item, printed, computed, tolerance, verdict, note``."""
+        columns = ["study", *(column.name for column in fields(Row))]
+        table = pd.DataFrame([(self.study, *astuple(row)) for row in self.rows], columns=columns)
+        return table.assign(verdict=[row.verdict.value for row in self.rows])
+
+    def save_figures(self, folder: PathLike) -> list[Path]:
+        """Draw the figures as PNG files in ``folder``."""
+        from pystan_models.reporting import plots
+
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot create the folder {folder}: {error.strerror}.") from None
+        return [
+            plots.save(draw(), Path(folder) / f"{self.study}_{name}.png")
+            for name, draw in self.figures.items()
+        ]
+
+    def __repr__(self) -> str:
+        table = self.table
+        blocks = [text.paragraph(self.citation), text.paragraph(self.method)]
+        for section, rows in table.groupby("section", sort=False):
+            notes = {
+                note: f"[{k}]" for k, note in enumerate(filter(None, rows["note"].unique()), 1)
+            }
+            shown = rows[["item", "printed", "computed", "tolerance", "verdict"]].assign(
+                note=[notes.get(note, "") for note in rows["note"]]
+            )
+            footnotes = [text.paragraph(f"{mark} {note}") for note, mark in notes.items()]
+            body = text.table(shown if notes else shown.drop(columns="note"), exact=["printed"])
+            blocks.append("\n".join([str(section), body, *footnotes]))
+        counts = table["verdict"].value_counts(sort=False)
+        tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+        blocks.append(f"{'Passed' if self.passed else 'FAILED'}: {tally}.")
+        return "\n\n".join(blocks)

@@ -1,0 +1,45 @@
+// The data of latent_class.stan. Rendered from its Python declaration by `make stan-data`:
+// edit the declaration, not this file.
+int<lower=1> n_tests;                                     // tests
+int<lower=1> n_groups;                                    // groups
+int<lower=1> n_patterns;                                  // distinct patterns of group and results
+array[n_patterns] int<lower=1, upper=n_groups> group;     // each pattern's group
+matrix<lower=0, upper=1>[n_patterns, n_tests] positive;   // 1 where a test was positive
+matrix<lower=0, upper=1>[n_patterns, n_tests] negative;   // 1 where a test was negative
+vector<lower=0>[n_patterns] count;                        // people with each pattern
+int<lower=0, upper=1> partial;                            // 1 for partial pooling
+int<lower=1, upper=n_groups> n_sets;                      // accuracy sets
+array[n_groups] int<lower=1, upper=n_sets> set_of;        // each group's accuracy set
+int<lower=1> n_central;                                   // n_tests if partly pooled, else n_sets * n_tests
+array[2 * n_sets * n_tests] int<lower=1, upper=2 * n_central> central_of;  // each accuracy's central value
+matrix[n_groups, 3] prevalence_prior;                     // prior: each group's prevalence
+int<lower=0, upper=n_groups> prevalence_n_free;           //   how many are not fixed
+array[prevalence_n_free] int<lower=1, upper=n_groups> prevalence_free_at;  //   their positions
+vector[prevalence_n_free] prevalence_lower;               //   their lower bounds
+vector[prevalence_n_free] prevalence_upper;               //   their upper bounds
+matrix[n_central, 3] sensitivity_prior;                   // prior: central sensitivities
+int<lower=0, upper=n_central> sensitivity_n_free;         //   how many are not fixed
+array[sensitivity_n_free] int<lower=1, upper=n_central> sensitivity_free_at;  //   their positions
+vector[sensitivity_n_free] sensitivity_lower;             //   their lower bounds
+vector[sensitivity_n_free] sensitivity_upper;             //   their upper bounds
+matrix[n_central, 3] specificity_prior;                   // prior: central specificities
+int<lower=0, upper=n_central> specificity_n_free;         //   how many are not fixed
+array[specificity_n_free] int<lower=1, upper=n_central> specificity_free_at;  //   their positions
+vector[specificity_n_free] specificity_lower;             //   their lower bounds
+vector[specificity_n_free] specificity_upper;             //   their upper bounds
+matrix[partial * sensitivity_n_free, 3] sensitivity_sd_prior;  // prior: SD of logit sensitivity
+int<lower=0, upper=partial * sensitivity_n_free> sensitivity_sd_n_free;  //   how many are not fixed
+array[sensitivity_sd_n_free] int<lower=1, upper=partial * sensitivity_n_free> sensitivity_sd_free_at;  //   their positions
+vector[sensitivity_sd_n_free] sensitivity_sd_lower;       //   their lower bounds
+vector[sensitivity_sd_n_free] sensitivity_sd_upper;       //   their upper bounds
+matrix[partial * specificity_n_free, 3] specificity_sd_prior;  // prior: SD of logit specificity
+int<lower=0, upper=partial * specificity_n_free> specificity_sd_n_free;  //   how many are not fixed
+array[specificity_sd_n_free] int<lower=1, upper=partial * specificity_n_free> specificity_sd_free_at;  //   their positions
+vector[specificity_sd_n_free] specificity_sd_lower;       //   their lower bounds
+vector[specificity_sd_n_free] specificity_sd_upper;       //   their upper bounds
+int<lower=0> n_effects;                                   // accuracies that vary about their central value
+array[n_effects] int<lower=1, upper=2 * n_sets * n_tests> effect_at;  // their positions among all accuracies
+array[n_effects] int<lower=1> effect_of;                  // their central values among the free ones
+vector[n_effects] effect_guess;                           // their rough logits: affects speed alone
+vector<lower=0>[n_effects] effect_information;            // precision of those: likewise
+int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out

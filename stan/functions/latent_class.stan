@@ -1,0 +1,25 @@
+/* The parts of a latent class model that do not depend on how its tests are related. */
+
+/**
+ * Log of a prior weight that says which class is the diseased one.
+ *
+ * Swapping the classes leaves the likelihood as it is, and turns the tests' mean Youden index
+ * (sensitivity + specificity - 1) into its negative. The weight is 0.99 at an index of 0.1, and
+ * 0.01 at -0.1. A point and its mirror image have weights that add to 1, so under symmetric priors
+ * the weight changes nothing but the naming. No single test has to be better than chance.
+ */
+real diseased_class_weight(matrix sensitivity, matrix specificity) {
+  int n_tests = cols(sensitivity);
+  return sum(log_inv_logit((sensitivity + specificity) * rep_vector(50.0 / n_tests, n_tests) - 50));
+}
+
+/** Probability of disease after a positive result, for each group and test. */
+matrix positive_predictive_value(vector prevalence, matrix sensitivity, matrix specificity) {
+  matrix[rows(sensitivity), cols(sensitivity)] correct = diag_pre_multiply(prevalence, sensitivity);
+  return correct ./ (correct + diag_pre_multiply(1 - prevalence, 1 - specificity));
+}
+
+/** Probability of no disease after a negative result, for each group and test. */
+matrix negative_predictive_value(vector prevalence, matrix sensitivity, matrix specificity) {
+  return positive_predictive_value(1 - prevalence, specificity, sensitivity);
+}

@@ -1,0 +1,104 @@
+"""What every analysis promises, checked on each of the cases in tests/cases."""
+
+import json
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pystan_models as psm
+from cases import all_cases
+from pystan_models.analyses.registry import analyses
+from pystan_models.inference.engines import find_engine
+from pystan_models.inference.source import Source
+from pystan_models.resources import STAN_DIR
+
+CASES = all_cases()
+PROGRAMS = {p.name: p for analysis in analyses().values() for p in analysis.programs}
+COLUMNS = "quantity group test term estimate median sd lower upper r_hat ess_bulk ess_tail"
+
+pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
+
+
+def test_every_program_is_declared_and_has_a_case():
+    assert set(PROGRAMS) == {file.stem for file in STAN_DIR.glob("*.stan")}
+    assert set(PROGRAMS) == {make().job().program.name for make in CASES.values()}
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_committed_data_block_is_current(name):
+    program = PROGRAMS[name]
+    assert program.include_path.read_text() == program.render(), "run `make stan-data`"
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_real_stanc_accepts_the_program_as_committed(name, stanc, tmp_path):
+    command = [stanc, f"--include-paths={STAN_DIR}", PROGRAMS[name].path]
+    done = subprocess.run([*command, f"--o={tmp_path}/x.hpp"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    info = json.loads(subprocess.run([*command, "--info"], capture_output=True).stdout)
+    blocks = ("parameters", "transformed parameters", "generated quantities")
+    declared = {variable: block for block in blocks for variable in info[block]}
+    assert Source.read(PROGRAMS[name].path).variables() == declared
+    assert list(info["inputs"]) == [variable.name for variable in PROGRAMS[name].data]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_defaults_converge_and_a_loaded_fit_does_all_that_a_fresh_one_does(name, tmp_path):
+    case = CASES[name]()
+    fit = case.fit()
+    summary = fit.summary()
+    assert fit.converged
+    assert list(summary.columns) == COLUMNS.split()
+    assert not summary.duplicated(["quantity", "group", "test", "term"]).any()
+    assert (summary["lower"] <= summary["median"]).all()
+    assert (summary["median"] <= summary["upper"]).all()
+
+    loaded = psm.load(fit.save(tmp_path / "fit.nc"))
+    assert type(loaded) is type(fit)
+    assert str(loaded) == str(fit)
+    assert loaded.provenance == fit.provenance
+    assert loaded.idata.posterior.equals(fit.idata.posterior)
+    fresh, again = ([f.summary("hdi", 0.9), f.priors, *case.use(f)] for f in (fit, loaded))
+    for one, other in zip(fresh, again, strict=True):
+        pd.testing.assert_frame_equal(one, other, check_exact=True)
+    loaded.plot().savefig(tmp_path / "plot.png", dpi=30)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_exported_files_stand_alone(name, tmp_path):
+    case = CASES[name]()
+    program, data, start, *_ = psm.export(
+        case.analysis, *case.tables, to=tmp_path, seed=3, **case.options
+    )
+    assert "#include" not in program.read_text()
+    data, start, job = json.loads(data.read_text()), json.loads(start.read_text()), case.job()
+    engine = find_engine("embedded")
+    exported = engine.log_density(Source.read(program), data, start)[0]
+    bundled = engine.log_density(Source.read(job.program.path), job.data, job.inits(3, 1)[0])[0]
+    assert np.isfinite(exported)
+    assert exported == bundled
+
+
+@pytest.mark.cmdstan
+@pytest.mark.parametrize("name", CASES)
+def test_engines_give_the_same_log_density_and_posterior(name):
+    case = CASES[name]()
+    job = case.job()
+    source = Source.read(job.program.path)
+    for point in job.inits(seed=5, chains=3):
+        ours, theirs = (
+            find_engine(engine).log_density(source, job.data, point)
+            for engine in ("embedded", "cmdstan")
+        )
+        assert ours[0] == pytest.approx(theirs[0], rel=1e-10)
+        np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-7, atol=1e-7)
+
+    fits = [case.fit(seed=2), case.fit(sampler=psm.Sampler(engine="cmdstan"))]
+    assert [fit.engine for fit in fits] == ["embedded", "cmdstan"]
+    one, other = (fit.summary() for fit in fits)
+    pd.testing.assert_frame_equal(one.iloc[:, :4], other.iloc[:, :4])
+    error = np.sqrt(sum(s["sd"] ** 2 / s["ess_bulk"] for s in (one, other))).fillna(0)
+    far = abs(one["estimate"] - other["estimate"]) > 4.5 * error + 1e-12 * abs(one["estimate"])
+    assert not far.any(), one[far]
