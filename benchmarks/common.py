@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import psutil
 
-from pystan_models.inference.arviz_adapter import arviz, mixing
+from pystan_models.inference.mixing import mixing
 
 T = TypeVar("T")
 
@@ -33,8 +33,6 @@ def _cpu_seconds() -> float:
 
 
 def timed(work: Callable[[], T]) -> Timed[T]:
-    """Run some work. The one-off import of ArviZ is not counted."""
-    arviz()
     wall, cpu = time.perf_counter(), _cpu_seconds()
     result = work()
     return Timed(result, time.perf_counter() - wall, _cpu_seconds() - cpu)

@@ -12,6 +12,7 @@ from pystan_models.cli.options import choice, option, take
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class ExtraTable:
 
     Attributes:
         name, title: Its name on the command line, and its heading.
-        build: Makes it from the fit and the values of ``table_options``, ``interval`` and ``prob``.
+        build: Makes it from the fit and a mapping of the values of ``table_options``,
+            ``interval``, ``prob``, and the tables that were read, under their ``files`` names.
         needs: The options that it cannot do without. Giving them all asks for the table.
     """
 
@@ -28,6 +30,19 @@ class ExtraTable:
     title: str
     build: Callable[[Any, Mapping[str, Any]], "pd.DataFrame"]
     needs: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class ExtraPlot:
+    """A plot saved with ``--plot-NAME FILE``. ``draw`` takes what `ExtraTable.build` does."""
+
+    name: str
+    help: str
+    draw: Callable[[Any, Mapping[str, Any]], "Figure"]
+
+    @property
+    def option(self) -> click.Option:
+        return option(f"--plot-{self.name}".removesuffix("-"), self.help, metavar="FILE")
 
 
 @dataclass(frozen=True)
@@ -40,7 +55,8 @@ class AnalysisCommand:
         model_options: Its other arguments that describe the data and model, under the same names.
         classical: Whether it takes ``method``.
         tables: Further tables that it can write.
-        table_options: Options that only those tables use.
+        table_options: Options that only those tables, or the plots, use.
+        plots: Further plots that it can save.
     """
 
     name: str
@@ -50,6 +66,7 @@ class AnalysisCommand:
     classical: bool = False
     tables: Sequence[ExtraTable] = ()
     table_options: Sequence[click.Option] = ()
+    plots: Sequence[ExtraPlot] = ()
 
     def command(self) -> click.Command:
         names = ["summary", "priors", *(table.name for table in self.tables)]
@@ -62,7 +79,7 @@ class AnalysisCommand:
             choice("--interval", "Equal tails, or highest density.", ("eti", "hdi")),
             option("--prob", "The intervals' probability.", type=float, default=0.95),
             option("--save", "Save the fit as netCDF, for psm.load.", metavar="FILE"),
-            options.PLOT,
+            *(plot.option for plot in (_ESTIMATES, *self.plots)),
             *options.PROGRAM,
             *options.SAMPLER,
             *options.READING,
@@ -86,15 +103,7 @@ class AnalysisCommand:
         for path in psm.export(self.name, *self._read(values), **values):
             click.echo(path)
 
-    def _fit(
-        self,
-        /,
-        table: Sequence[str],
-        format: str,
-        save: str | None,
-        plot: str | None,
-        **values: Any,
-    ) -> None:
+    def _fit(self, /, table: Sequence[str], format: str, save: str | None, **values: Any) -> None:
         from pystan_models.inference.intervals import check_interval
 
         interval = {name: values.pop(name) for name in ("interval", "prob")}
@@ -102,18 +111,22 @@ class AnalysisCommand:
         for_tables = take(values, self.table_options)
         wanted = self._wanted(table, for_tables, format)
         inputs = [values[name] for name in (*self.files, "program") if values[name]]
-        output.check_destinations([save], plot, inputs)
+        pictures = [(values.pop(str(p.option.name)), p) for p in (_ESTIMATES, *self.plots)]
+        output.check_destinations([save], [path for path, _ in pictures], inputs)
 
         sampler = psm.Sampler(**take(values, options.SAMPLER))
         function = getattr(psm, f"fit_{self.name.replace('-', '_')}")
-        fit = function(*self._read(values), sampler=sampler, **values)
+        read = self._read(values)
+        fit = function(*read, sampler=sampler, **values)
         if save:
             fit.save(save)
-        _write(fit, wanted, for_tables | interval, format)
-        if plot:
-            from pystan_models.reporting import plots
+        given = for_tables | interval | dict(zip(self.files, read, strict=True))
+        _write(fit, wanted, given, format)
+        for path, plot in pictures:
+            if path:
+                from pystan_models.reporting import plots
 
-            plots.save(fit.plot(**interval), plot)
+                plots.save(plot.draw(fit, given), path)
         if not fit.converged:
             raise click.exceptions.Exit(output.NOT_CONVERGED)
 
@@ -143,6 +156,11 @@ class AnalysisCommand:
 
 _SUMMARY = ExtraTable(
     "summary", "Full summary", lambda fit, given: fit.summary(given["interval"], given["prob"])
+)
+_ESTIMATES = ExtraPlot(
+    "",
+    "Save a plot of the estimates: .png, .svg or .pdf.",
+    lambda fit, given: fit.plot(interval=given["interval"], prob=given["prob"]),
 )
 _PRIORS = ExtraTable("priors", "Priors", lambda fit, _: fit.priors)
 

@@ -1,6 +1,7 @@
 """Writing results to standard output, and the exit statuses."""
 
 import json
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -37,22 +38,25 @@ def tell(message: object) -> None:
     click.echo("\n".join(map(printable, str(message).split("\n"))), err=True)
 
 
-def check_destinations(files: list[str | None], plot: str | None, inputs: list[str]) -> None:
+def check_destinations(
+    files: Sequence[str | None], plot: str | Sequence[str | None] | None, inputs: Sequence[str]
+) -> None:
     """Refuse, before any long work, files that could not or should not be written."""
     from pathlib import Path
 
     from pystan_models.errors import InputError
     from pystan_models.files import check_writable
 
+    pictures = list(filter(None, [plot] if isinstance(plot, str) else plot or []))
     taken = {Path(name).expanduser().resolve() for name in inputs}
-    for name in filter(None, [*files, plot]):
+    for name in filter(None, [*files, *pictures]):
         if (target := check_writable(name)) in taken:
             raise InputError(f"Writing {name} would replace another file of this run. Rename it.")
         taken.add(target)
-    if plot:
+    for picture in pictures:
         from pystan_models.reporting import plots
 
-        plots.image_format(plot)
+        plots.image_format(picture)
 
 
 def write_synthetic(frame: "pd.DataFrame", path: str | None = None) -> None:

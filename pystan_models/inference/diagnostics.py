@@ -8,8 +8,8 @@ import pandas as pd
 
 from pystan_models.arrays import Floats
 from pystan_models.errors import listing
-from pystan_models.inference.arviz_adapter import mixing
 from pystan_models.inference.engines.base import Draws
+from pystan_models.inference.mixing import mixing
 from pystan_models.inference.outputs import Output, as_columns, element_names
 from pystan_models.inference.sampler import Settings
 

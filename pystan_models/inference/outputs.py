@@ -83,7 +83,7 @@ class Output:
 def element_names(keys: pd.DataFrame) -> list[str]:
     """Names like ``sensitivity[breast,registry]`` for rows of a summary."""
     names = []
-    for quantity, *labels in keys[list(KEY_COLUMNS)].itertuples(index=False):
+    for quantity, *labels in zip(*(keys[name].tolist() for name in KEY_COLUMNS), strict=True):
         inside = ",".join(filter(None, labels))
         names.append(f"{quantity}[{inside}]" if inside else quantity)
     return names

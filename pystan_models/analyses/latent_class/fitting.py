@@ -19,7 +19,9 @@ from pystan_models.inference.sampler import Sampler, Settings
 from pystan_models.reporting.text import counted
 from pystan_models.tables.reading import TableLike
 
-_SETTINGS = Settings(draws=2000, adapt_delta=0.9)
+_SETTINGS = Settings(draws=2000, warmup=500, adapt_delta=0.85)
+# A model that the data do not identify has a curved ridge, which needs smaller steps.
+_ON_A_RIDGE = Settings(draws=2000, adapt_delta=0.98)
 _POOLING_IN_WORDS = {"partial": "partly", "none": "not", "complete": "completely"}
 
 
@@ -96,7 +98,8 @@ def prepare_latent_class(
     details = {"tests": patterns.tests, "groups": patterns.groups, "pooling": layout.pooling}
     tables = {"patterns": patterns.to_table()}
     study = Study(_describe(layout, rows), details, tables, notes + remarks, cautions)
-    return Job(PROGRAM, stan_data, _outputs(layout, chosen), chosen, rough.start, study, _SETTINGS)
+    settings = _ON_A_RIDGE if cautions or remarks else _SETTINGS
+    return Job(PROGRAM, stan_data, _outputs(layout, chosen), chosen, rough.start, study, settings)
 
 
 def _describe(layout: Layout, rows: int) -> str:
