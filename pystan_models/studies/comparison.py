@@ -87,6 +87,14 @@ class Row:
         return cls(section, item, math.nan, float(computed), math.nan, verdict, note)
 
     @classmethod
+    def contradiction(
+        cls, section: str, item: str, computed: float, holds: bool, *, reason: str
+    ) -> Self:
+        """A statement of ours against one of the paper's. It too is a mismatch if it fails."""
+        verdict = Verdict.DIFFERS if holds else Verdict.MISMATCH
+        return cls(section, item, math.nan, float(computed), math.nan, verdict, reason)
+
+    @classmethod
     def not_printed(cls, section: str, item: str, computed: float, note: str = "") -> Self:
         """A figure of ours that the paper draws or mentions without giving the number."""
         return cls(section, item, math.nan, float(computed), math.nan, Verdict.NOT_PRINTED, note)

@@ -75,11 +75,12 @@ def prepare_latent_class(
 ) -> Job:
     """The job that `fit_latent_class` runs."""
     check_choice("pooling", pooling, POOLINGS)
-    patterns, rows, notes = read_patterns(data, tests, group, count)
+    patterns, rows = read_patterns(data, tests, group, count)
     n_groups = len(patterns.groups)
     layout = Layout(patterns, "none" if n_groups == 1 and pooling == "partial" else pooling)
     chosen = Priors(layout.slots(priors), priors)
     identification.check_orientation(layout, chosen)
+    identification.check_possible(layout, chosen, rows)
     remarks, cautions = ([], []) if prior_only else identification.review(layout, chosen)
     rough = RoughFit.of(layout, chosen, use_data=not prior_only)
 
@@ -97,7 +98,9 @@ def prepare_latent_class(
     }
     details = {"tests": patterns.tests, "groups": patterns.groups, "pooling": layout.pooling}
     tables = {"patterns": patterns.to_table()}
-    study = Study(_describe(layout, rows), details, tables, notes + remarks, cautions)
+    study = Study(
+        _describe(layout, len(rows.table)), details, tables, rows.table.notes + remarks, cautions
+    )
     settings = _ON_A_RIDGE if cautions or remarks else _SETTINGS
     return Job(PROGRAM, stan_data, _outputs(layout, chosen), chosen, rough.start, study, settings)
 

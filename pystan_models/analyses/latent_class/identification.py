@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pystan_models.analyses.latent_class.accuracy import Layout
-from pystan_models.analyses.latent_class.patterns import Patterns
+from pystan_models.analyses.latent_class.patterns import Patterns, Rows
 from pystan_models.arrays import Bools, Floats
 from pystan_models.errors import InputError, listing
 from pystan_models.inference.priors import Priors
@@ -33,6 +33,24 @@ def check_orientation(layout: Layout, priors: Priors) -> None:
             "These priors make the tests worse than chance (sensitivity + specificity below 1). "
             "Check that they are not error rates, and that 1 codes a positive result."
         )
+
+
+def check_possible(layout: Layout, priors: Priors, rows: Rows) -> None:
+    """Refuse results that values fixed at 0 or 1 rule out for the diseased and healthy alike."""
+    patterns = layout.patterns
+    median = layout.each(priors, lambda c: c.quantile(0.5) if c.fixed else 0.5)
+    hit, clear = median[:, :, layout.set_of[patterns.group]].transpose(0, 2, 1)
+    prevalence = np.array([c.quantile(0.5) if c.fixed else 0.5 for c in priors["prevalence"]])
+    results, prevalence = patterns.results, prevalence[patterns.group]
+    not_diseased = ((results != NOT_DONE) & (hit == 1 - results)).any(axis=1) | (prevalence == 0)
+    not_healthy = (clear == results).any(axis=1) | (prevalence == 1)
+    rows.table.flag(
+        None,
+        np.append(not_diseased & not_healthy, False)[rows.pattern],
+        "the values fixed at 0 or 1 make the results impossible",
+        "Correct the rows, or give those quantities a prior such as Beta(99, 1).",
+    )
+    rows.table.check()
 
 
 def review(layout: Layout, priors: Priors) -> tuple[list[str], list[str]]:

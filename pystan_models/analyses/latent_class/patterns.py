@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, listing
 from pystan_models.tables.reading import TableLike, as_table
-from pystan_models.tables.table import NOT_DONE, collapse, column_names
+from pystan_models.tables.table import NOT_DONE, Table, collapse, column_names
 
 MOST_TESTS = 50
 MOST_GROUPS = 5000
@@ -48,10 +48,17 @@ class Patterns:
         return cls(list(details["tests"]), list(details["groups"]), group, results, count)
 
 
+class Rows(NamedTuple):
+    """A table, with notes on how it was read, and each row's pattern; -1 for a count of 0."""
+
+    table: Table
+    pattern: Ints
+
+
 def read_patterns(
     data: TableLike, tests: str | Sequence[str], group: str | None, count: str | None
-) -> tuple[Patterns, int, list[str]]:
-    """The patterns in a table, its number of rows, and notes on how it was read."""
+) -> tuple[Patterns, Rows]:
+    """The patterns in a table, and the rows that they came from."""
     tests = column_names("tests", tests)
     if not 1 <= len(tests) <= MOST_TESTS:
         raise InputError(f"tests must name from 1 to {MOST_TESTS} columns, not {len(tests)}.")
@@ -72,10 +79,11 @@ def read_patterns(
             table.problem(test, "nobody has a result. Leave it out of tests.")
     table.check()
 
-    first, totals, _ = collapse([codes, *results.T], counts)
+    first, totals, merged = collapse([codes, *results.T], counts)
+    pattern = np.where(counts > 0, np.cumsum(totals > 0)[merged] - 1, -1)
     first, totals = first[totals > 0], totals[totals > 0]
     patterns = Patterns(tests, groups, codes[first], results[first], totals)
-    notes = list(table.notes)
+    notes = table.notes
     untested = (results == NOT_DONE).all(axis=1) & (counts > 0)
     if untested.any():
         notes.append(
@@ -89,4 +97,4 @@ def read_patterns(
             'Each row was taken as one person, although there is a column "count". '
             'If rows are patterns, give count="count" (--count count).'
         )
-    return patterns, len(table), notes
+    return patterns, Rows(table, pattern)

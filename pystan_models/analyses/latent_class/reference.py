@@ -39,8 +39,8 @@ def accuracy_against_reference(
         and then rows for each group. A figure uses the people who have the results that it needs.
     """
     names = list(dict.fromkeys([*column_names("tests", tests), reference]))
-    patterns, _, notes = read_patterns(data, names, group, count)
-    for note in notes:
+    patterns, rows = read_patterns(data, names, group, count)
+    for note in rows.table.notes:
         warn(note)
     return compare(patterns, reference, people, prob)
 

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The paper kept 20,000 Gibbs iterations and gives no effective sample size. The same sampler in
-# JAGS gets about this many for the quantities in its tables (benchmarks/latent_class.py).
+# JAGS gets about this many for the slowest of the quantities in its tables
+# (benchmarks/latent_class.py).
 PAPER_EFFECTIVE_DRAWS = 1000
 
 _PARTS = ("", ", lower", ", upper")
@@ -44,10 +45,13 @@ _Fits = dict[tuple[int, tuple[float, float]], LatentClassFit]
 
 def reproduce(seed: int, sampler: Sampler) -> Reproduction:
     """Tables II and III, the incidence, the SIRs, Figure 1 and the ranges of the SD prior."""
-    sampler = replace(sampler, draws=sampler.draws or 4000, adapt_delta=sampler.adapt_delta or 0.95)
 
     def fit(times: int, sd: tuple[float, float] | None) -> LatentClassFit:
         data = datasets.load("lupus")
+        if sd is None:  # unpooled groups are independent, and Figure 1 shows one
+            data = data[data["cancer_type"] == "haematologic"]
+        # The wider ranges of the SD need smaller steps.
+        step = 0.95 if sd in (None, paper.SD_RANGES[0]) else 0.99
         return fit_latent_class(
             data.assign(count=data["count"] * times),
             paper.TESTS,
@@ -56,7 +60,7 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
             pooling="partial" if sd else "none",
             priors=dict.fromkeys(["sensitivity_sd", "specificity_sd"], Uniform(*sd)) if sd else {},
             seed=seed,
-            sampler=sampler,
+            sampler=replace(sampler, adapt_delta=sampler.adapt_delta or step),
         )
 
     fits: _Fits = {(times, sd): fit(times, sd) for times in _SIZES for sd in paper.SD_RANGES}
@@ -204,11 +208,10 @@ def _sd_ranges(fits: _Fits) -> Iterator[Row]:
         ratio = fit._sir_draws(paper.EXPECTED_CASES, "registry", paper.PEOPLE)["both adjusted"]
         return ratio[~np.isnan(ratio)]
 
-    def shift(times: int, name: str, relative: bool) -> float:
-        """The largest move of a posterior mean from that under the main prior."""
-        main, *others = (draws(fits[times, sd], name) for sd in paper.SD_RANGES)
-        unit = main.std(axis=0) if relative else 1
-        return max(float(np.max(abs(o.mean(axis=0) - main.mean(axis=0)) / unit)) for o in others)
+    def moves(times: int, name: str) -> Floats:
+        """How far each posterior mean gets from its value under the main prior."""
+        main, *others = (draws(fits[times, sd], name).mean(axis=0) for sd in paper.SD_RANGES)
+        return np.asarray(np.max(abs(np.array(others) - main), axis=0))
 
     for sd in paper.SD_RANGES:
         fit, prior = fits[1, sd], f"uniform({sd[0]}, {sd[1]})"
@@ -217,13 +220,27 @@ def _sd_ranges(fits: _Fits) -> Iterator[Row]:
         for test, mean in zip(paper.TESTS, fit.draws("typical_sensitivity").mean(0), strict=True):
             yield Row.not_printed(section, f"{prior}: typical sensitivity {test}", mean)
     note = 'The paper says "virtually unchanged", read here as under half a posterior SD.'
+    main = fits[1, paper.SD_RANGES[0]]
     for name in ("prevalence", "specificity", "SIR"):
-        moved = shift(1, name, relative=True)
+        moved = np.max(moves(1, name) / draws(main, name).std(axis=0))
         item = f"{name} moves by under 0.5 posterior SD"
         yield Row.claim(section, item, moved, moved < 0.5, note=note)
-    small, large = (shift(times, "sensitivity", relative=False) for times in _SIZES)
-    others = max(shift(1, name, relative=False) for name in ("prevalence", "specificity"))
-    yield Row.claim(
-        section, "sensitivity moves more than those (largest move)", small, small > others
+    small, large = (moves(times, "sensitivity") for times in _SIZES)
+    others = max(moves(1, name).max() for name in ("prevalence", "specificity"))
+    item = "sensitivity moves more than those (largest move)"
+    yield Row.claim(section, item, small.max(), small.max() > others)
+
+    rare = np.isin(main._details["groups"], paper.RAREST)
+    item = "ten times the data: it moves less in the five commoner types (ratio)"
+    ratio = large[~rare].mean() / small[~rare].mean()
+    yield Row.claim(section, item, ratio, ratio < 1)
+    ratio = large[rare].mean() / small[rare].mean()
+    yield Row.contradiction(
+        section,
+        "ten times the data: it moves more in the three rarest (ratio)",
+        ratio,
+        ratio > 1,
+        reason="The paper says that ten times the data diminished the prior's effect. In CNS, "
+        "melanoma and ovarian cancer no case was found by two methods, so multiplying the counts "
+        "adds no confirmed case, and their sensitivities still rest on the prior.",
     )
-    yield Row.claim(section, "and less on ten times the data (largest move)", large, large < small)
