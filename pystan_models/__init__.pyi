@@ -5,6 +5,10 @@ from .analyses.latent_class import fit_latent_class as fit_latent_class
 from .analyses.latent_class import simulate_latent_class as simulate_latent_class
 from .analyses.registry import export as export
 from .analyses.registry import load as load
+from .analyses.sojourn import SojournFit as SojournFit
+from .analyses.sojourn import compare_schedules as compare_schedules
+from .analyses.sojourn import fit_sojourn as fit_sojourn
+from .analyses.sojourn import simulate_sojourn as simulate_sojourn
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import EngineError as EngineError
 from .errors import InputError as InputError

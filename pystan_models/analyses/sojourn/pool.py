@@ -1,0 +1,105 @@
+"""Expected cases at any parameters: stan/functions/sojourn.stan, for many points at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self
+
+import numpy as np
+
+from pystan_models.arrays import Bools, Floats
+from pystan_models.errors import InputError
+
+History = tuple[float, ...]
+
+_ENDLESS = 1e100  # stands for infinity where that would be multiplied by 0
+_CELLS_AT_ONCE = 20_000  # few enough to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """One group's parameters at several points. Model I has no ``decay_rate``."""
+
+    sensitivity: Floats
+    mean_sojourn: Floats
+    onset_rate: Floats
+    decay_rate: Floats | None = None
+
+    @classmethod
+    def decaying(cls, decay_rate: Floats, mean_sojourn: Floats, onset_rate: Floats) -> Self:
+        """Model II. Its sensitivity is the share of detectable cancers found by a first screen."""
+        return cls(1 - 1 / (1 + decay_rate * mean_sojourn), mean_sojourn, onset_rate, decay_rate)
+
+
+def check_lookback(lookback: float) -> float:
+    if isinstance(lookback, bool) or not isinstance(lookback, Real) or not float(lookback) >= 0:
+        raise InputError(
+            f"lookback must be a time of 0 or more, or infinity, not {lookback!r}. It is how long "
+            "before time 0 cancers can have become detectable."
+        )
+    return float(lookback)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When each row was observed, and the stretches into which earlier screens cut its past.
+
+    Attributes:
+        duration: The length of an interval, and 0 for a screen.
+        width, elapsed, delay: Shaped (row, screens missed), as in stan/functions/sojourn.stan.
+    """
+
+    duration: Floats
+    width: Floats
+    elapsed: Floats
+    delay: Floats
+
+    @classmethod
+    def of(cls, start: Floats, end: Floats, histories: Sequence[History], lookback: float) -> Self:
+        shape = (len(start), 1 + max(map(len, histories)))
+        width, elapsed, delay = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        for row, history in enumerate(histories):
+            edges = np.array([start[row], *reversed(history), -lookback])
+            n = len(history) + 1
+            width[row, :n] = np.clip(-np.diff(edges), 0, _ENDLESS)
+            elapsed[row, :n] = edges[0] - edges[:-1]
+            delay[row, 1:n] = np.cumsum(np.arange(n - 1) * width[row, : n - 1])
+        return cls(end - start, width, elapsed, delay)
+
+    @property
+    def is_screen(self) -> Bools:
+        return np.asarray(self.duration == 0)
+
+    def rates(self, at: Parameters) -> Floats:
+        """Cases per person screened, or per person-year, shaped (point, row)."""
+        rates = np.empty((len(at.mean_sojourn), len(self.duration)))
+        step = max(1, _CELLS_AT_ONCE // len(self.duration))
+        for first in range(0, len(rates), step):
+            part = np.s_[first : first + step, None]
+            decay = None if at.decay_rate is None else np.minimum(at.decay_rate[part], _ENDLESS)
+            per_onset = self._per_onset(1 / at.mean_sojourn[part], at.sensitivity[part], decay)
+            rates[first : first + step] = at.onset_rate[part] * per_onset
+        return rates
+
+    def _per_onset(self, exit_rate: Floats, sensitivity: Floats, decay: Floats | None) -> Floats:
+        screen = self.is_screen
+        if decay is None:
+            pool = self._pool(exit_rate, 1 - sensitivity, 0.0)
+            found = sensitivity * pool
+        else:
+            pool = self._pool(exit_rate, 1.0, decay)
+            found = pool - self._pool(exit_rate, 1.0, decay, screened_now=1)
+        exits = exit_rate * np.where(screen, 1, self.duration)
+        surfacing = 1 + (1 - exit_rate * pool) * np.expm1(-exits) / exits
+        return np.asarray(np.maximum(np.where(screen, found, surfacing), 0))
+
+    def _pool(
+        self, exit_rate: Floats, miss: Floats | float, decay: Floats | float, screened_now: int = 0
+    ) -> Floats:
+        pool = np.zeros((len(exit_rate), len(self.duration)))
+        for k in reversed(range(self.width.shape[1])):
+            loss = exit_rate + (k + screened_now) * decay
+            delay = self.delay[:, k] + screened_now * self.elapsed[:, k]
+            remaining = np.exp(-exit_rate * self.elapsed[:, k] - decay * delay)
+            pool = pool * miss - remaining * np.expm1(-loss * self.width[:, k]) / loss
+        return pool

@@ -1,0 +1,237 @@
+"""From the user's two tables to `Rounds`, with every fault named by its row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pystan_models.analyses.sojourn.histories import COLUMN, NEVER, read_histories
+from pystan_models.analyses.sojourn.pool import History, check_lookback
+from pystan_models.analyses.sojourn.rounds import Rounds
+from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.errors import listing
+from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.table import Table
+
+# Times closer than this share of the whole study are one time, rounded in two ways.
+_SAME_TIME = 1e-5
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The columns of one table. ``given`` is None for a row without a history."""
+
+    table: Table
+    group: Ints
+    start: Floats
+    end: Floats
+    exposure: Floats
+    cases: Ints
+    given: list[History | None]
+
+
+def read_rounds(
+    screens: TableLike, intervals: TableLike, group: str | None, lookback: float
+) -> tuple[Rounds, list[str], list[str]]:
+    """The rows of both tables, with notes and cautions on how they were read."""
+    lookback = check_lookback(lookback)
+    first, second = as_table(screens, "screens"), as_table(intervals, "intervals")
+    first.require("time", "screened", "cases", group)
+    second.require("start", "end", "person_years", "cases", group)
+    groups, codes = _groups(first, second, group)
+    time = first.numbers("time")
+    screened = first.counts("screened").astype(float)
+    at = _Part(first, codes[0], time, time, screened, first.counts("cases"), read_histories(first))
+    between = _Part(
+        second,
+        codes[1],
+        second.numbers("start"),
+        second.numbers("end"),
+        second.numbers("person_years", lower=0),
+        second.counts("cases"),
+        read_histories(second),
+    )
+    first.check(second)
+
+    _check_counts(at, between)
+    rounding = _SAME_TIME * float(np.ptp(np.concatenate([time, between.start, between.end])))
+    schedules = [_distinct(time[at.group == g], rounding) for g in range(len(groups))]
+    _check_spans(between, schedules, rounding)
+    cautions: list[str] = []
+    pasts = [
+        _histories(at, schedules, -rounding, cautions),
+        _histories(between, schedules, rounding, cautions),
+    ]
+    for part, past in zip((at, between), pasts, strict=True):
+        _check_reach(part, past, groups, lookback)
+    first.check(second)
+
+    parts = (at, between)
+    rounds = Rounds(
+        groups,
+        lookback,
+        np.concatenate([part.group for part in parts]),
+        [str(row) for part in parts for row in part.table.rows],
+        np.concatenate([part.start for part in parts]),
+        np.concatenate([part.end for part in parts]),
+        [*pasts[0], *pasts[1]],
+        np.concatenate([part.exposure for part in parts]),
+        np.concatenate([part.cases for part in parts]),
+    )
+    cautions += _mixed_histories(parts, pasts, schedules, rounding)
+    cautions += _mixed_units(at, between, pasts[1], rounding)
+    return rounds, [*first.notes, *second.notes], cautions
+
+
+def _groups(first: Table, second: Table, column: str | None) -> tuple[list[str], list[Ints]]:
+    """The groups' labels, and each row's group in both tables."""
+    labels = [table.labels(column) for table in (first, second)]
+    keys = [[level.casefold() for level in found.levels] for found in labels]
+    for k, (table, other) in enumerate([(first, second), (second, first)]):
+        lone = [j for j, key in enumerate(keys[k]) if key not in keys[1 - k]]
+        names = listing(f'"{labels[k].levels[j]}"' for j in lone)
+        table.flag(
+            column,
+            np.isin(labels[k].codes, lone),
+            f"{other.source} has nothing for {names}, which is",
+            "Give every group rows in both tables, under one spelling.",
+        )
+    place = np.array([*(keys[0].index(key) if key in keys[0] else -1 for key in keys[1]), -1])
+    return labels[0].levels, [labels[0].codes, place[labels[1].codes]]
+
+
+def _distinct(times: Floats, rounding: float) -> Floats:
+    ordered = np.sort(times)
+    return ordered[np.diff(ordered, prepend=-np.inf) > rounding]
+
+
+def _check_counts(at: _Part, between: _Part) -> None:
+    at.table.flag(
+        "cases",
+        at.cases > at.exposure,
+        "there are more cases than people screened",
+        "Correct the counts, or check that the two columns are not swapped.",
+    )
+    length = between.end - between.start
+    between.table.flag(
+        "end", length < 0, "the interval ends before it starts", "Correct start or end."
+    )
+    between.table.flag(
+        "end", length == 0, "the interval ends when it starts", "Give it its length, or remove it."
+    )
+    people = np.ceil(between.exposure / np.where(length > 0, length, np.nan))
+    between.table.flag(
+        "cases",
+        between.cases > people,
+        "there are more cases than people followed (person_years over the interval's length)",
+        "Correct the counts, and give person_years in the unit of start and end.",
+    )
+
+
+def _check_spans(between: _Part, schedules: list[Floats], rounding: float) -> None:
+    inside = [
+        given is None and any((schedules[g] > start + rounding) & (schedules[g] < end - rounding))
+        for g, start, end, given in zip(
+            between.group, between.start, between.end, between.given, strict=True
+        )
+    ]
+    between.table.flag(
+        None,
+        np.array(inside),
+        "the interval spans a screen, and no history says whether its people attended,",
+        f'Split it at the screen, or list the screens that they had in "{COLUMN}".',
+    )
+
+
+def _default(schedule: Floats, until: float) -> History:
+    return tuple(schedule[schedule <= until].tolist())
+
+
+def _histories(
+    part: _Part, schedules: list[Floats], slack: float, cautions: list[str]
+) -> list[History]:
+    """Each row's earlier screens, which may lie up to ``slack`` after its start."""
+    table, pasts = part.table, []
+    late: Bools = np.zeros(len(table), dtype=bool)
+    doubtful = late.copy()
+    for k, (given, start) in enumerate(zip(part.given, part.start.tolist(), strict=True)):
+        if given is None:
+            given = _default(schedules[part.group[k]], start + slack)
+            if table.has(COLUMN):
+                doubtful[k], given = bool(given), ()
+        late[k] = bool(given) and given[-1] > start + slack
+        pasts.append(tuple(min(time, start) for time in given))
+    fault = "later than the interval's start" if slack > 0 else "not before the row's own time"
+    table.flag(
+        COLUMN,
+        late,
+        f"a previous screen is {fault}",
+        "List the times of earlier screens only, on the same clock as the row.",
+    )
+    if doubtful.any():
+        cautions.append(
+            f'{table.source}, column "{COLUMN}": the blank in {table.where(doubtful)} is read as '
+            f'never screened before, though others were. Write "{NEVER}" to confirm it, or list '
+            "the screens."
+        )
+    return pasts
+
+
+def _check_reach(part: _Part, pasts: list[History], groups: list[str], lookback: float) -> None:
+    """Rows must lie after the first possible onset, and every group must observe someone."""
+    earliest = np.array([min(past, default=np.inf) for past in pasts])
+    too_early = np.minimum(part.start, earliest) < -lookback
+    part.table.flag(
+        None,
+        too_early | ((part.end == -lookback) & (part.cases > 0)),
+        f"with lookback={lookback:g} no cancer is detectable until after time {0 - lookback:g}, "
+        "which is too late for what is",
+        "Lengthen the lookback.",
+    )
+    seen = (part.exposure > 0) & (part.end > -lookback)
+    part.table.flag(
+        None,
+        np.bincount(part.group, seen, len(groups))[part.group] == 0,
+        "nobody was observed who could have had a cancer,",
+        "Each group needs people screened, and person-years between screens.",
+    )
+
+
+def _mixed_histories(
+    parts: tuple[_Part, _Part], pasts: list[list[History]], schedules: list[Floats], rounding: float
+) -> list[str]:
+    """A caution if one table shows that people missed screens, and the other has no histories."""
+    for k, (part, other) in enumerate([parts, parts[::-1]]):
+        if part.table.has(COLUMN) and not other.table.has(COLUMN):
+            until = part.start + (rounding if k else -rounding)
+            counts = [
+                len(_default(schedules[g], t)) for g, t in zip(part.group, until, strict=True)
+            ]
+            if any(past and len(past) != n for past, n in zip(pasts[k], counts, strict=True)):
+                return [
+                    f'{other.table.source} has no column "{COLUMN}", so its people are taken to '
+                    f"have had every earlier screen, though those of {part.table.source} did not. "
+                    "Give it the column too."
+                ]
+    return []
+
+
+def _mixed_units(at: _Part, between: _Part, pasts: list[History], rounding: float) -> list[str]:
+    """A caution if the person-years do not suit the numbers screened, as when they are months."""
+    followed = between.exposure / (between.end - between.start)
+    share = np.full(len(followed), np.nan)
+    for k, past in enumerate(pasts):
+        if past:
+            same = (at.group == between.group[k]) & (abs(at.start - past[-1]) <= rounding)
+            share[k] = followed[k] / (at.exposure[same].sum() or np.nan)
+    known = ~np.isnan(share)
+    remedy = "Check that person_years is in the unit of start and end: every estimate rests on it."
+    place = f'{between.table.source}, column "person_years"'
+    if known.any() and np.average(share[known] > 2, weights=followed[known] + 1e-9) > 0.5:
+        rows = between.table.where(share > 2)
+        return [
+            f"{place}: over twice as many people are followed as were screened, in {rows}. {remedy}"
+        ]
+    at_once = np.bincount(np.unique(between.start, return_inverse=True)[1], np.nan_to_num(share))
+    if known.any() and at_once.max() < 0.15 * len(set(between.group[known])):
+        return [f"{place}: under 15% of the people screened are followed afterwards. {remedy}"]
+    return []

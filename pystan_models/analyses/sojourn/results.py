@@ -1,0 +1,300 @@
+"""`SojournFit`: what can be read from a fit of the sojourn model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.analyses.sojourn import goodness, joint, review
+from pystan_models.analyses.sojourn.likelihood import Surface
+from pystan_models.analyses.sojourn.pool import Parameters, check_lookback
+from pystan_models.analyses.sojourn.rounds import Rounds
+from pystan_models.analyses.sojourn.schedules import (
+    QUANTITIES,
+    Schedules,
+    positive,
+    read_plans,
+    read_times,
+)
+from pystan_models.analyses.sojourn.uncertainty import Ceiling, Posterior, Profile, Quantities
+from pystan_models.arrays import Floats
+from pystan_models.errors import InputError, check_choice
+from pystan_models.inference.fit import Fit
+from pystan_models.inference.intervals import check_interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SojournFit(Fit):
+    """The result of `fit_sojourn`. For a classical fit, every interval is a profile interval."""
+
+    analysis = "sojourn"
+    title = "Sojourn time model"
+
+    def expected_counts(self, *, interval: str = "eti", prob: float = 0.95) -> pd.DataFrame:
+        """Observed against expected cases, for every row of both tables.
+
+        Args:
+            interval, prob: As in `summary`. The interval is for the expectation, not the count.
+
+        Returns:
+            ``group``; ``kind`` ("screen" or "interval") and ``row`` in that table; ``start, end,
+            previous_screens, exposure, observed``; ``expected`` with its ``median, sd, lower,
+            upper``; and Pearson's ``residual``.
+        """
+        check_interval(interval, prob)
+        self._assumes_bundled_model("The expected count")
+        parts = [
+            rows.to_table().join(estimator.summarise(rows.expected, interval, prob))
+            for rows, estimator in zip(self._groups, self._estimators, strict=True)
+        ]
+        table = pd.concat(parts, ignore_index=True).rename(columns={"estimate": "expected"})
+        table["expected"] = np.concatenate(self._expected)
+        counts = table["observed"].to_numpy(), table["expected"].to_numpy()
+        return table.assign(residual=goodness.residuals(*counts))
+
+    def goodness_of_fit(self) -> pd.DataFrame:
+        """Pearson's chi-square and the deviance of each group's `expected_counts`.
+
+        Returns:
+            ``group, rows, df, chi_square, deviance``; the chi-square's ``p_value``; its
+            ``pooled_p_value`` once rows that expect under one case are merged, which is the more
+            reliable; and ``fits_badly``, if that is below 0.01. A Bayesian fit adds the posterior
+            ``predictive_p_value`` of the deviance.
+        """
+        self._assumes_bundled_model("The goodness of fit")
+        table = pd.DataFrame(self._statistics)
+        if self.method == "bayes":
+            table["predictive_p_value"] = [
+                goodness.predictive_p_value(rows.cases, rows.expected(each.points), self.seed)
+                for rows, each in zip(self._groups, self._estimators, strict=True)
+            ]
+        return table
+
+    def lead_time(
+        self, over: float | Sequence[float] = (), *, interval: str = "eti", prob: float = 0.95
+    ) -> pd.DataFrame:
+        """How much earlier a screen-detected cancer is diagnosed, if nobody dies meanwhile.
+
+        An exponential sojourn has no memory, so the lead time has the sojourn's own distribution.
+
+        Args:
+            over: Times, for the share of lead times longer than each.
+            interval, prob: As in `summary`.
+
+        Returns:
+            ``group``; ``quantity`` (``mean_lead_time``, ``median_lead_time``, or ``share_over`` a
+            ``time``); and ``estimate, median, sd, lower, upper``.
+        """
+        times = np.array(read_times("over", over))
+
+        def values(at: Parameters) -> Floats:
+            mean = at.mean_sojourn[:, None]
+            return np.hstack([mean, math.log(2) * mean, np.exp(-times / mean)])
+
+        keys = {
+            "quantity": ["mean_lead_time", "median_lead_time", *["share_over"] * len(times)],
+            "time": [math.nan, math.nan, *times],
+        }
+        most = np.append([math.inf, math.inf], np.ones(len(times)))
+        return self._derived("The lead time", keys, values, interval, prob, most)
+
+    def sojourn_under(
+        self, times: float | Sequence[float], *, interval: str = "eti", prob: float = 0.95
+    ) -> pd.DataFrame:
+        """The share of all cancers whose sojourn is shorter than each of the ``times``.
+
+        ``interval`` and ``prob`` are as in `summary`. The columns are ``group, time, estimate,
+        median, sd, lower, upper``.
+        """
+        if not (under := read_times("times", times)):
+            raise InputError("Give at least one time, such as sojourn_under(2).")
+
+        def shares(at: Parameters) -> Floats:
+            return np.asarray(-np.expm1(-np.array(under) / at.mean_sojourn[:, None]))
+
+        return self._derived("The share of sojourns", {"time": under}, shares, interval, prob, 1)
+
+    def compare_schedules(
+        self,
+        schedules: Schedules | None = None,
+        *,
+        horizon: float | None = None,
+        lookback: float | None = None,
+        people: float = 1000,
+        against: str | None = None,
+        interval: str = "eti",
+        prob: float = 0.95,
+    ) -> pd.DataFrame:
+        """The cancers that each schedule would find and miss in each group, with intervals.
+
+        Args:
+            schedules: As in `psm.compare_schedules`: ``[1, 2, [0, 1, 3, 6]]`` is two regular
+                schedules and a listed one. By default, 0.5, 1, 1.5 and 2 times the programme's
+                usual time between screens.
+            horizon: When counting stops. By default at the last listed time, or else after six of
+                the programme's usual intervals.
+            lookback: By default, the fit's.
+            people: How many people the counts are for.
+            against: A schedule's name, such as "every 2". Every value is then a difference from it.
+            interval, prob: As in `summary`.
+
+        Returns:
+            ``group, schedule, screens, horizon``; ``quantity`` (``screen_detected``,
+            ``interval_cancers``, ``screen_detected_share`` or ``lead_time_per_cancer``); and
+            ``estimate, median, sd, lower, upper``.
+        """
+        usual = self._rounds.usual_gap
+        if schedules is None:
+            schedules = [usual * times for times in (0.5, 1, 1.5, 2)]
+        plans = read_plans(schedules, horizon, 6 * usual)
+        names = [plan.name for plan in plans]
+        if against is not None:
+            check_choice("against", against, names)
+        reach = check_lookback(self._rounds.lookback if lookback is None else lookback)
+        people = positive("people", people)
+
+        def values(at: Parameters) -> Floats:
+            each = [plan.outcomes(at, reach, people) for plan in plans]
+            base = 0 if against is None else each[names.index(against)]
+            return np.hstack([outcome - base for outcome in each])
+
+        keys = pd.DataFrame(
+            [(p.name, len(p.times), p.horizon, quantity) for p in plans for quantity in QUANTITIES],
+            columns=["schedule", "screens", "horizon", "quantity"],
+        )
+        most = np.where(keys["quantity"] == "screen_detected_share", 1, math.inf)
+        return self._derived("The comparison of schedules", keys, values, interval, prob, most)
+
+    def joint_region(self, *, prob: float = 0.95) -> pd.DataFrame:
+        """The outline of the joint confidence region of mean sojourn and false-negative rate.
+
+        It comes from the likelihood alone, for a Bayesian fit too. ``prob`` is its confidence.
+
+        Returns:
+            Points in order around each ``group``'s region: ``mean_sojourn, false_negative_rate,
+            sensitivity`` and, in Model II, ``decay_rate``. There the false-negative rate is that
+            one unit of time after onset. ``open`` marks where the region runs on without end.
+        """
+        check_interval(prob=prob)
+        self._assumes_bundled_model("The joint region")
+        for surface in self._surfaces:
+            if reason := joint.why_no_region(surface):
+                raise InputError(f"{reason}, so there is no joint confidence region.")
+        return pd.concat([joint.outline(s, prob) for s in self._surfaces], ignore_index=True)
+
+    def plot_fit(self, *, prob: float = 0.95) -> "Figure":
+        """Each row's observed count beside the range that holds ``prob`` of the expected ones."""
+        from pystan_models.analyses.sojourn import plots
+
+        return plots.fit(self.expected_counts(prob=prob), prob)
+
+    def plot_joint_region(self, *, prob: float = 0.95) -> "Figure":
+        """`joint_region` at confidence ``prob``, with the estimate or the draws (Figure 4.2)."""
+        from pystan_models.analyses.sojourn import plots
+
+        check_interval(prob=prob)
+        self._assumes_bundled_model("The joint region")
+        outlines = [
+            None if self._prior_only or joint.why_no_region(s) else joint.outline(s, prob)
+            for s in self._surfaces
+        ]
+        points = [joint.coordinates(estimator.points) for estimator in self._estimators]
+        return plots.joint_region(self._rounds.groups, outlines, points, prob)
+
+    def plot_schedules(self, schedules: Schedules | None = None, **options: Any) -> "Figure":
+        """`compare_schedules` of these ``schedules``, with any of its ``options``."""
+        from pystan_models.analyses.sojourn import plots
+
+        table = self.compare_schedules(schedules, **options)
+        legend = self._legend(options.get("interval", "eti"), options.get("prob", 0.95))
+        return plots.schedules(table, options.get("people", 1000), options.get("against"), legend)
+
+    @cached_property
+    def _rounds(self) -> Rounds:
+        return Rounds.from_table(self._tables["rounds"], self._details)
+
+    @cached_property
+    def _groups(self) -> list[Rounds]:
+        return [self._rounds.of_group(g) for g in range(len(self._rounds.groups))]
+
+    @property
+    def _decaying(self) -> bool:
+        return bool(self._details["false_negative"] == "decaying")
+
+    @property
+    def _names(self) -> list[str]:
+        return ["sensitivity", "mean_sojourn", "onset_rate", *["decay_rate"] * self._decaying]
+
+    @cached_property
+    def _surfaces(self) -> list[Surface]:
+        pairs = zip(self._groups, self._details["fixed"], strict=True)
+        return [Surface(rows, self._decaying, fixed) for rows, fixed in pairs]
+
+    @cached_property
+    def _estimators(self) -> Sequence[Posterior | Profile]:
+        if self.method == "ml":
+            return [Profile(surface) for surface in self._surfaces]
+        for name in self._names:
+            if not self._has(name) or self.draws(name).shape[1:] != (len(self._groups),):
+                raise InputError(f"This needs draws of {name} for each group. The fit has none.")
+        return [
+            Posterior(Parameters(*(self.draws(name)[:, g] for name in self._names)))
+            for g in range(len(self._groups))
+        ]
+
+    @cached_property
+    def _expected(self) -> list[Floats]:
+        pairs = zip(self._groups, self._estimators, strict=True)
+        return [rows.expected(estimator.points).mean(axis=0) for rows, estimator in pairs]
+
+    @cached_property
+    def _statistics(self) -> list[dict[str, Any]]:
+        each = zip(self._rounds.groups, self._groups, self._expected, self._surfaces, strict=True)
+        return [
+            {"group": label, **goodness.statistics(rows, expected, int(surface.free.sum()))}
+            for label, rows, expected, surface in each
+        ]
+
+    def _derived(
+        self,
+        what: str,
+        keys: Mapping[str, Any] | pd.DataFrame,
+        quantities: Quantities,
+        interval: str,
+        prob: float,
+        most: Ceiling,
+    ) -> pd.DataFrame:
+        """A function of the parameters in every group, with a row of ``keys`` for each value."""
+        check_interval(interval, prob)
+        self._assumes_bundled_model(what)
+        parts = []
+        for label, estimator in zip(self._rounds.groups, self._estimators, strict=True):
+            parts.append(
+                pd.DataFrame(keys).join(estimator.summarise(quantities, interval, prob, most))
+            )
+            parts[-1].insert(0, "group", label)
+        return pd.concat(parts, ignore_index=True)
+
+    def _classical_estimates(self, prob: float) -> pd.DataFrame:
+        def values(at: Parameters) -> Floats:
+            return np.column_stack([getattr(at, name) for name in self._names])
+
+        most = np.array([1 if name == "sensitivity" else math.inf for name in self._names])
+        table = self._derived("", {"quantity": self._names}, values, "eti", prob, most)
+        return table.sort_values("quantity", key=lambda q: q.map(self._names.index), kind="stable")
+
+    def _cautions(self) -> list[str]:
+        if self._prior_only or self._edited or not (self.method == "ml" or self._has(*self._names)):
+            return []
+        each = zip(self._groups, self._expected, self._statistics, strict=True)
+        cautions = [goodness.complaint(*group) for group in each if group[2]["fits_badly"]]
+        for g, estimator in enumerate(self._estimators):
+            if isinstance(estimator, Posterior):
+                defaults, where = self._details["defaults"][g], self._rounds.in_group(g)
+                cautions += review.of_posterior(estimator.points, defaults, where)
+        return cautions

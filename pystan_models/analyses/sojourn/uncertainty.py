@@ -1,0 +1,109 @@
+"""Estimates and intervals for any function of one group's parameters, by either method."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from pystan_models.analyses.sojourn.likelihood import Region, Surface
+from pystan_models.analyses.sojourn.pool import Parameters
+from pystan_models.analyses.sojourn.search import crest
+from pystan_models.arrays import Floats
+from pystan_models.inference.intervals import ESTIMATE_COLUMNS, summarise
+
+# Gives values shaped (point, quantity).
+Quantities = Callable[[Parameters], Floats]
+# The greatest value that each quantity can take.
+Ceiling = Floats | float
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """From draws."""
+
+    points: Parameters
+
+    def summarise(
+        self, quantities: Quantities, interval: str, prob: float, most: Ceiling = math.inf
+    ) -> pd.DataFrame:
+        return summarise(quantities(self.points), interval, prob)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """From the likelihood.
+
+    A quantity's profile limits are its least and greatest values over the parameters whose
+    deviance from the maximum is within the chi-square quantile on one degree of freedom.
+    """
+
+    surface: Surface
+    _regions: dict[float, tuple[Region, list[Parameters]]] = field(default_factory=dict)
+
+    @property
+    def points(self) -> Parameters:
+        """The maximum."""
+        return self.surface.parameters(*self.surface.peak[:2])
+
+    def estimates(self, quantities: Quantities, most: Ceiling = math.inf) -> Floats:
+        best = quantities(self.points)[0]
+        nearby = quantities(self.surface.parameters(*self.surface.nearby_peak[:2]))[0]
+        return _run_off(best, nearby, most)
+
+    def summarise(
+        self, quantities: Quantities, interval: str, prob: float, most: Ceiling = math.inf
+    ) -> pd.DataFrame:
+        estimate = self.estimates(quantities, most)
+        lower, upper = self._limits(quantities, prob, most)
+        constant = lower == upper
+        sd = np.where(estimate == most, np.nan, self._standard_errors(quantities))
+        columns = (
+            estimate,
+            np.full(len(estimate), np.nan),
+            np.where(constant, 0, sd),
+            np.minimum(lower, estimate),
+            np.maximum(upper, estimate),
+        )
+        return pd.DataFrame(dict(zip(ESTIMATE_COLUMNS, columns, strict=True)))
+
+    def _sheets(self, prob: float) -> tuple[Region, list[Parameters]]:
+        """The region, and its points at their least and their greatest onset rates."""
+        if prob not in self._regions:
+            region = self.surface.region(chdtri(1, 1 - prob))
+            at = self.surface.parameters(region.hit, region.stay)
+            factors = self.surface.onset_factors(region.slack.ravel())
+            sheets = [replace(at, onset_rate=at.onset_rate * factor) for factor in factors]
+            self._regions[prob] = region, sheets
+        return self._regions[prob]
+
+    def _limits(self, quantities: Quantities, prob: float, most: Ceiling) -> tuple[Floats, Floats]:
+        region, sheets = self._sheets(prob)
+        values = np.stack([quantities(at).reshape(*region.hit.shape, -1) for at in sheets], axis=2)
+        lower, upper = -crest(crest(-values)).max(axis=0), crest(crest(values)).max(axis=0)
+        lower = np.where(values.min(axis=(0, 1, 2)) >= 0, np.maximum(lower, 0), lower)
+        near = ~self.surface.remote(region.hit, region.stay)
+        if near.any() and not near.all():
+            lower = _run_off(lower, values[near].min(axis=(0, 1)), most)
+            upper = _run_off(upper, values[near].max(axis=(0, 1)), most)
+        return lower, np.minimum(upper, most)
+
+    def _standard_errors(self, quantities: Quantities) -> Floats:
+        """By the delta method, from the expected information."""
+        hit, stay, _ = self.surface.peak
+        nudged = self.surface.nudged(hit, stay)
+        values, root = quantities(nudged), self.surface.root_information(nudged)
+        if self.surface.remote(hit, stay).any():
+            return np.full(values.shape[1], np.nan)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(
+                np.linalg.norm(np.linalg.pinv(root) @ (values[1:] - values[0]), axis=0)
+            )
+
+
+def _run_off(far: Floats, near: Floats, most: Ceiling) -> Floats:
+    """A value that still doubles or halves near the edge of the search is infinite or 0."""
+    unbounded = (near > 0) & (far > 2 * near) & np.isinf(most)
+    return np.select([unbounded, (far >= 0) & (far < near / 2)], [np.inf, 0], far)

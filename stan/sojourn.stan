@@ -1,0 +1,70 @@
+/*
+ * Sojourn time and sensitivity from a screening programme's counts (Jiang 2014, chapter 4, after
+ * Day and Walter 1984).
+ *
+ * Cancers become detectable at a constant onset rate (J), and surface clinically after an
+ * exponential sojourn time (mean 1 / lambda) unless a screen finds them first. A screen misses one
+ *   - with a constant probability (Model I: beta = 1 - sensitivity), or
+ *   - with probability exp(-decay_rate * time since onset) (Model II: theta).
+ * The cancers found at each screen, and those diagnosed between screens, are Poisson counts.
+ * Groups share nothing.
+ */
+functions {
+  #include functions/priors.stan
+  #include functions/sojourn.stan
+}
+data {
+  #include data/sojourn.stan
+}
+transformed data {
+  int n_rows = n_screens + n_intervals;
+}
+parameters {
+  vector<lower=mean_sojourn_lower, upper=mean_sojourn_upper>[mean_sojourn_n_free] mean_sojourn_free;
+  vector<lower=onset_rate_lower, upper=onset_rate_upper>[onset_rate_n_free] onset_rate_free;
+
+  // The first is empty in Model II, and the second in Model I.
+  vector<lower=sensitivity_lower, upper=sensitivity_upper>[sensitivity_n_free] sensitivity_free;
+  vector<lower=decay_rate_lower, upper=decay_rate_upper>[decay_rate_n_free] decay_rate_free;
+}
+transformed parameters {
+  vector[n_groups] mean_sojourn
+    = with_fixed(mean_sojourn_free, mean_sojourn_free_at, mean_sojourn_prior);
+  vector[n_groups] onset_rate = with_fixed(onset_rate_free, onset_rate_free_at, onset_rate_prior);
+  vector[decaying * n_groups] decay_rate
+    = with_fixed(decay_rate_free, decay_rate_free_at, decay_rate_prior);
+  vector[n_groups] sensitivity;
+  real lprior = log_prior(mean_sojourn, mean_sojourn_prior)
+                + log_prior(onset_rate, onset_rate_prior);
+  if (decaying) {
+    // The share of the detectable cancers that a first screen finds.
+    sensitivity = 1 - inv(1 + decay_rate .* mean_sojourn);
+    lprior += log_prior(decay_rate, decay_rate_prior);
+  } else {
+    sensitivity = with_fixed(sensitivity_free, sensitivity_free_at, sensitivity_prior);
+    lprior += log_prior(sensitivity, sensitivity_prior);
+  }
+}
+model {
+  target += lprior;
+  if (!prior_only) {
+    vector[n_rows] exit_rate = inv(mean_sojourn)[group];
+    vector[n_rows] pool;   // the undetected cancers at each row's start
+    vector[n_rows] found;  // those of them that a screen would find
+    if (decaying) {
+      vector[n_rows] one = rep_vector(1, n_rows);
+      vector[n_rows] decay = decay_rate[group];
+      pool = undetected_pool(exit_rate, one, decay, width, elapsed, delay, 0);
+      found = pool - undetected_pool(exit_rate, one, decay, width, elapsed, delay, 1);
+    } else {
+      vector[n_rows] zero = rep_vector(0, n_rows);
+      pool = undetected_pool(exit_rate, 1 - sensitivity[group], zero, width, elapsed, delay, 0);
+      found = pool .* sensitivity[group];
+    }
+    vector[n_intervals] surfacing
+      = clinical_rate(tail(pool, n_intervals), tail(exit_rate, n_intervals), duration);
+    vector[n_rows] expected
+      = exposure .* onset_rate[group] .* append_row(head(found, n_screens), surfacing);
+    target += poisson_lpmf(cases | expected);
+  }
+}

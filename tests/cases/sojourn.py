@@ -1,0 +1,37 @@
+import pystan_models as psm
+from helpers import Case
+
+
+def every_table(fit):
+    return [
+        fit.expected_counts(),
+        fit.goodness_of_fit(),
+        fit.lead_time(over=2),
+        fit.sojourn_under([2, 5], interval="hdi"),
+        fit.compare_schedules([2, [0, 1, 3]], horizon=6),
+    ]
+
+
+def with_region(fit):
+    return [*every_table(fit), fit.joint_region()]
+
+
+def obsp(**options):
+    tables = (psm.datasets.load("obsp_screens"), psm.datasets.load("obsp_intervals"))
+    return Case("sojourn", tables, {"group": "age_group", **options}, with_region)
+
+
+def plain_rounds():
+    """Synthetic, without histories or groups, and with a fixed value."""
+    made = psm.simulate_sojourn(
+        50_000, [0, 2, 4], sensitivity=0.8, mean_sojourn=3, onset_rate=0.003, seed=1
+    )
+    tables = tuple(table.drop(columns="previous_screens") for table in made)
+    return Case("sojourn", tables, {"priors": {"sensitivity": psm.Fixed(0.8)}}, every_table)
+
+
+CASES = {
+    "sojourn-obsp": obsp,
+    "sojourn-decaying": lambda: obsp(false_negative="decaying", lookback=10),
+    "sojourn-plain_rounds": plain_rounds,
+}
