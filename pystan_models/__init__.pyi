@@ -3,6 +3,14 @@ from .analyses.latent_class import LatentClassFit as LatentClassFit
 from .analyses.latent_class import accuracy_against_reference as accuracy_against_reference
 from .analyses.latent_class import fit_latent_class as fit_latent_class
 from .analyses.latent_class import simulate_latent_class as simulate_latent_class
+from .analyses.onset import DetectionBias as DetectionBias
+from .analyses.onset import DiagnosisFit as DiagnosisFit
+from .analyses.onset import OnsetFit as OnsetFit
+from .analyses.onset import assess_detection_bias as assess_detection_bias
+from .analyses.onset import fit_diagnosis as fit_diagnosis
+from .analyses.onset import fit_onset as fit_onset
+from .analyses.onset import onset_sensitivity_analysis as onset_sensitivity_analysis
+from .analyses.onset import simulate_onset as simulate_onset
 from .analyses.registry import export as export
 from .analyses.registry import load as load
 from .analyses.sojourn import SojournFit as SojournFit

@@ -1,0 +1,64 @@
+"""Covariate profiles: those that a user gives, and those shown by default."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from pystan_models.arrays import Floats
+from pystan_models.errors import InputError
+from pystan_models.tables.formulas import Design
+from pystan_models.tables.reading import TableLike, as_table
+
+Profiles: TypeAlias = TableLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+
+_MOST_COMBINATIONS = 8
+
+
+def reference_profile(values: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
+    """Each column at its reference level, the lower of two values, or else its mean."""
+    return {name: seen[0] for name, seen in values.items()}
+
+
+def default_profiles(values: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Every combination of levels if they are few; else the reference and one change at a time."""
+    if math.prod(map(len, values.values())) <= _MOST_COMBINATIONS:
+        return [dict(zip(values, row, strict=True)) for row in product(*values.values())]
+    base = reference_profile(values)
+    return [base, *(base | {name: x} for name, seen in values.items() for x in seen[1:])]
+
+
+def read_profiles(design: Design, profiles: Profiles) -> tuple[list[str], Floats]:
+    """Each profile's name and row of the design. A ``profile`` column gives the names."""
+    if isinstance(profiles, Mapping):
+        several = any(pd.api.types.is_list_like(value) for value in profiles.values())
+        profiles = profiles if several else [profiles]
+    if isinstance(profiles, Mapping | list | tuple):
+        try:
+            profiles = pd.DataFrame(profiles)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"Cannot read profiles as a table: {error}.") from None
+    if isinstance(profiles, pd.DataFrame):
+        if not len(profiles):
+            raise InputError("profiles has no rows. Give a row of covariates for each.")
+        matrix = design.matrix(profiles)
+        if profiles.columns.empty:
+            return ["everyone"] * len(matrix), matrix
+    table = as_table(profiles, "profiles")
+    matrix = design.matrix(table)
+    if table.has("profile") and "profile" not in design.columns:
+        codes, levels = table.labels("profile", ids=True)
+        table.check()
+        return [levels[code] for code in codes], matrix
+    parts = []
+    for name in design.columns:
+        if name in design.levels:
+            codes, levels = table.labels(name)
+            parts.append([f"{name}={levels[code]}" for code in codes])
+        else:
+            parts.append([f"{name}={value:.6g}" for value in table.numbers(name)])
+    return [", ".join(row) for row in zip(*parts, strict=True)] or ["everyone"] * len(
+        matrix
+    ), matrix

@@ -1,0 +1,188 @@
+"""`OnsetFit` and `DiagnosisFit`: what can be read from the two fits."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.analyses.onset.cohort import read_cohort
+from pystan_models.analyses.onset.curves import WeibullFit
+from pystan_models.analyses.onset.gaps import Certainties, find_gaps
+from pystan_models.analyses.onset.identification import KINDS, REMEDY
+from pystan_models.analyses.onset.profiles import Profiles
+from pystan_models.arrays import Floats
+from pystan_models.errors import listing
+from pystan_models.inference.intervals import check_interval, summarise
+from pystan_models.tables.reading import TableLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PERSON_DRAWS = 1000
+_GAPS_AT_ONCE = 500
+_UNSETTLED_SD = 0.1  # an accuracy's 95% interval is then about 0.4 wide
+
+
+class OnsetFit(WeibullFit):
+    """The result of `fit_onset`."""
+
+    analysis = "onset"
+    title = "Latent onset model"
+    event = "onset"
+
+    def onset_free(
+        self,
+        profiles: Profiles | None = None,
+        *,
+        ages: Sequence[float] | None = None,
+        from_age: float | None = None,
+        interval: str = "eti",
+        prob: float = 0.95,
+    ) -> pd.DataFrame:
+        """The probability of no onset by each age, for each profile of covariates.
+
+        Args:
+            profiles: A table or list of dicts with the formula's columns, and optionally a name in
+                ``profile``. By default, the categories' levels with continuous columns at the mean.
+            ages: By default, every year up to the oldest age seen.
+            from_age: Condition on being free of disease at this age; by default the origin.
+            interval, prob: As in `summary`.
+
+        Returns:
+            ``profile, age, estimate, median, sd, lower, upper``.
+        """
+        return self._curves(profiles, ages, from_age, interval, prob)
+
+    def plot_onset_free(
+        self,
+        profiles: Profiles | None = None,
+        *,
+        ages: Sequence[float] | None = None,
+        from_age: float | None = None,
+        interval: str = "eti",
+        prob: float = 0.95,
+    ) -> "Figure":
+        """The curves of `onset_free`, which describes the arguments, with their bands."""
+        curves = self._curves(profiles, ages, from_age, interval, prob)
+        return self._plot_curves(curves, interval, prob)
+
+    def undiagnosed(
+        self, visits: TableLike, *, interval: str = "eti", prob: float = 0.95
+    ) -> pd.DataFrame:
+        """Each person's probability of having undiagnosed disease at the last visit.
+
+        It uses up to 1,000 evenly spaced draws.
+
+        Args:
+            visits: The table that was fitted, or other people's visits with the same columns.
+            interval, prob: As in `summary`.
+
+        Returns:
+            ``id``; the last visit's ``age``; ``diagnosed``, for whom the probability is 0; and
+            ``estimate, median, sd, lower, upper``.
+        """
+        check_interval(interval, prob)
+        self._assumes_bundled_model("The probability of undiagnosed disease")
+        cohort = read_cohort(visits, self._columns, self._design)
+        never = (np.array(self._details[key], bool) for key in ("never_diseased", "never_healthy"))
+        certain = Certainties(*never)
+        gaps = find_gaps(cohort, certain, self._details["free_at_entry"])
+
+        use = slice(None, None, -(-len(self.draws("shape")) // _PERSON_DRAWS))
+        shape, log_scale = self.draws("shape")[use], np.log(self.draws("average_scale")[use])
+        slopes = np.log(self._draws_or_none("hazard_ratio")[use])
+        hit, clear = (self._draws_or_none(kind)[use] for kind in KINDS)
+        log_ratio = np.log(np.hstack([hit, 1 - hit]) + certain.never_diseased)
+        log_ratio -= np.log(np.hstack([1 - clear, clear]) + certain.never_healthy)
+        centred = cohort.covariates - np.array(self._design.centre)
+
+        def chance(people: slice) -> Floats:
+            rows = slice(gaps.first[people][0], gaps.last[people][-1] + 1)
+            first, last = gaps.first[people] - rows.start, gaps.last[people] - rows.start
+            owner = gaps.person[rows] - people.start
+            level = centred[people] @ slopes.T - shape * log_scale
+            start = np.exp(np.log(gaps.start[rows, None]) * shape + level[owner])
+            # The last gap is cut at the last visit: what lies beyond it is freedom from disease.
+            stop = np.minimum(gaps.end[gaps.last[people]], cohort.time[cohort.last[people]])
+            end = np.roll(start, -1, axis=0)
+            end[last] = np.exp(np.log(stop[:, None]) * shape + level)
+            free = np.where(np.isinf(gaps.end[gaps.last[people], None]), -end[last], -np.inf)
+            weight = gaps.evidence[rows] @ log_ratio.T - start
+            top = np.maximum.reduceat(weight, first)
+            diseased = np.add.reduceat(np.exp(weight - top[owner]) * -np.expm1(start - end), first)
+            share = np.where(np.isinf(free), 1, diseased / (diseased + np.exp(free - top)))
+            share[cohort.diagnosed[people]] = 0
+            return np.asarray(share.T + 0.0)  # never a negative zero
+
+        cuts = np.flatnonzero(np.diff(gaps.first // _GAPS_AT_ONCE, prepend=-1, append=-1))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            parts = [summarise(chance(p), interval, prob) for p in map(slice, cuts, cuts[1:])]
+        keys = {"id": cohort.ids, "age": cohort.age[cohort.last], "diagnosed": cohort.diagnosed}
+        return pd.DataFrame(keys).join(pd.concat(parts, ignore_index=True))
+
+    def _draws_or_none(self, variable: str) -> Floats:
+        """Draws of a vector, with no columns if the model has no terms or no tests."""
+        size = len(self._design.terms if variable == "hazard_ratio" else self._columns.tests)
+        return self.draws(variable) if size else np.ones((len(self.draws("shape")), 0))
+
+    def _cautions(self) -> list[str]:
+        cautions, tests = super()._cautions(), self._columns.tests
+        if self._prior_only or not self._has(*KINDS):
+            return cautions
+        hit, clear = (self.draws(kind) for kind in KINDS)
+        if not hit.shape == clear.shape == (len(hit), len(tests)):
+            return cautions
+        said = " ".join(self._record.study.cautions)
+        unsettled = [
+            key
+            for kind in KINDS
+            for test, sd in zip(tests, self.draws(kind).std(axis=0), strict=True)
+            if (key := f"{kind}[{test}]") in self._details["vague"]
+            and sd > _UNSETTLED_SD
+            and key not in said
+            and test not in self._details["unused"]
+        ]
+        if unsettled:
+            cautions.append(
+                f"{listing(unsettled, 8)}: barely or not identified by these data (posterior SD "
+                f"above {_UNSETTLED_SD}). {REMEDY}"
+            )
+        return cautions + [
+            f"{test} is worse than chance (sensitivity + specificity below 1). Check that it "
+            "codes a positive result as 1."
+            for test in np.array(tests)[(hit + clear < 1).mean(axis=0) > 0.975]
+        ]
+
+
+class DiagnosisFit(WeibullFit):
+    """The result of `fit_diagnosis`."""
+
+    analysis = "diagnosis"
+    title = "Time to diagnosis"
+    event = "diagnosis"
+
+    def diagnosis_free(
+        self,
+        profiles: Profiles | None = None,
+        *,
+        ages: Sequence[float] | None = None,
+        from_age: float | None = None,
+        interval: str = "eti",
+        prob: float = 0.95,
+    ) -> pd.DataFrame:
+        """The probability of no diagnosis by each age. All is as in `OnsetFit.onset_free`."""
+        return self._curves(profiles, ages, from_age, interval, prob)
+
+    def plot_diagnosis_free(
+        self,
+        profiles: Profiles | None = None,
+        *,
+        ages: Sequence[float] | None = None,
+        from_age: float | None = None,
+        interval: str = "eti",
+        prob: float = 0.95,
+    ) -> "Figure":
+        """The curves of `diagnosis_free`, which describes the arguments, with their bands."""
+        curves = self._curves(profiles, ages, from_age, interval, prob)
+        return self._plot_curves(curves, interval, prob)

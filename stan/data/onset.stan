@@ -1,0 +1,69 @@
+// The data of onset.stan. Rendered from its Python declaration by `make stan-data`:
+// edit the declaration, not this file.
+int<lower=0> n_terms;                                     // covariate terms
+int<lower=1> n_profiles;                                  // distinct rows of covariates
+matrix[n_profiles, n_terms] profiles;                     // those rows, in the user's units
+vector[n_terms] average;                                  // each term's average over people
+real<lower=0> typical_time;                               // a central time since the origin
+int<lower=1> n_points;                                    // distinct pairs of time and profile
+vector<lower=0>[n_points] point_time;                     // time since the origin, above 0
+array[n_points] int<lower=1, upper=n_profiles> point_profile;  // the profile
+vector<lower=0>[n_points] entered;                        // people known to be free at entry there
+matrix[1, 3] shape_prior;                                 // prior: Weibull shape
+int<lower=0, upper=1> shape_n_free;                       //   how many are not fixed
+array[shape_n_free] int<lower=1, upper=1> shape_free_at;  //   their positions
+vector[shape_n_free] shape_lower;                         //   their lower bounds
+vector[shape_n_free] shape_upper;                         //   their upper bounds
+matrix[1, 3] scale_prior;                                 // prior: Weibull scale
+int<lower=0, upper=1> scale_n_free;                       //   how many are not fixed
+array[scale_n_free] int<lower=1, upper=1> scale_free_at;  //   their positions
+vector[scale_n_free] scale_lower;                         //   their lower bounds
+vector[scale_n_free] scale_upper;                         //   their upper bounds
+vector[n_terms] scale_at;                                 // the covariates that the scale's prior is for
+matrix[n_terms, 3] hazard_ratio_prior;                    // prior: hazard ratios
+int<lower=0, upper=n_terms> hazard_ratio_n_free;          //   how many are not fixed
+array[hazard_ratio_n_free] int<lower=1, upper=n_terms> hazard_ratio_free_at;  //   their positions
+vector[hazard_ratio_n_free] hazard_ratio_lower;           //   their lower bounds
+vector[hazard_ratio_n_free] hazard_ratio_upper;           //   their upper bounds
+int<lower=0, upper=1> free_at_entry;                      // 1 conditions on no onset before entry
+int<lower=0> n_tests;                                     // imperfect tests
+matrix[n_tests, 3] sensitivity_prior;                     // prior: sensitivities
+int<lower=0, upper=n_tests> sensitivity_n_free;           //   how many are not fixed
+array[sensitivity_n_free] int<lower=1, upper=n_tests> sensitivity_free_at;  //   their positions
+vector[sensitivity_n_free] sensitivity_lower;             //   their lower bounds
+vector[sensitivity_n_free] sensitivity_upper;             //   their upper bounds
+matrix[n_tests, 3] specificity_prior;                     // prior: specificities
+int<lower=0, upper=n_tests> specificity_n_free;           //   how many are not fixed
+array[specificity_n_free] int<lower=1, upper=n_tests> specificity_free_at;  //   their positions
+vector[specificity_n_free] specificity_lower;             //   their lower bounds
+vector[specificity_n_free] specificity_upper;             //   their upper bounds
+vector<lower=0, upper=1>[2 * n_tests] never_diseased;     // 1 for a result ruled out after onset
+vector<lower=0, upper=1>[2 * n_tests] never_healthy;      // 1 for a result ruled out before it
+vector<lower=0>[2 * n_tests] diseased_results;            // results after last possible gaps
+vector<lower=0>[2 * n_tests] healthy_results;             // results before them
+int<lower=1> n_ratios;                                    // distinct likelihood ratios
+matrix<lower=0>[n_ratios, 2 * n_tests] evidence;          // the results in each
+int<lower=0> n_long;                                      // distinct histories summed on the log scale
+vector<lower=0>[n_long] long_count;                       // people with each
+int<lower=0> n_gaps;                                      // their possible gaps
+array[n_long + 1] int<lower=0, upper=n_gaps> gaps_before;  // gaps of earlier histories
+array[n_gaps] int<lower=1, upper=n_points + 1> gap_start;  // 1 the origin, else 1 + point
+array[n_gaps] int<lower=2, upper=n_points + 2> gap_end;   // likewise; the last is never
+array[n_gaps] int<lower=1, upper=n_ratios> gap_ratio;     // each gap's ratio
+int<lower=0> n_changes;                                   // distinct changes of ratio at a point
+array[n_changes] int<lower=1, upper=n_ratios + 1> ratio_after;  // 1 no gap, else 1 + ratio
+array[n_changes] int<lower=1, upper=n_ratios + 1> ratio_before;  // likewise
+int<lower=0> n_short;                                     // the other distinct histories
+vector<lower=0>[n_short] short_count;                     // people with each
+int<lower=0> n_cells;                                     // their points, history by history
+array[n_cells] int<lower=1, upper=n_points + 1> cell_point;  // 1 the origin, else 1 + point
+array[n_cells] int<lower=1, upper=n_changes> cell_change;  // the change of ratio there
+int<lower=0> n_blocks;                                    // blocks of equally long histories
+array[n_blocks] int<lower=1> block_points;                // points in each of a block's histories
+array[n_blocks + 1] int<lower=0> short_before;            // histories of earlier blocks
+array[n_blocks + 1] int<lower=0> cells_before;            // cells of earlier blocks
+int<lower=0, upper=scale_n_free> by_hazard;               // 1 samples the scale by way of the hazard
+int<lower=0> n_free;                                      // quantities that are not fixed
+vector[n_free] mode;                                      // their rough centre: affects speed alone
+matrix[n_free, n_free] spread;                            // a root of their rough covariance: likewise
+int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out
