@@ -16,11 +16,13 @@ from pystan_models.inference.engines import embedded
 from pystan_models.inference.sampler import Settings
 from pystan_models.inference.source import Source
 
-_NEARLY_NORMAL = Settings(warmup=100, adapt_delta=0.7)
-_OTHERWISE = Settings(draws=1500, warmup=500, adapt_delta=0.95)
+# Three SDs from the mode a normal log density has fallen by 4.5. The settings follow from the
+# largest factor by which the posterior's fall differs from that.
+_NEARLY_NORMAL, _SKEWED = 1.5, 3.0
+_SHORT = Settings(draws=750, warmup=100, adapt_delta=0.7)
+_MIDDLING = Settings(draws=1000, warmup=300, adapt_delta=0.9)
+_CAREFUL = Settings(draws=1500, warmup=500, adapt_delta=0.99)
 
-# Three SDs from the mode a normal log density has fallen by 4.5. Within this factor is "nearly".
-_TOLERANCE = 1.5
 _WIDEST = 3.0  # the largest SD that is believed, in steps
 
 _Objective = Callable[[Floats], tuple[float, Floats]]
@@ -39,7 +41,7 @@ def tune(program: Program, data: Mapping[str, Any], start: Floats, step: Floats)
     """Climb from ``start``. ``step`` is a sizeable change in each coordinate."""
     plain = {**data, "mode": start, "spread": np.diag(step)}
     if not len(start):
-        return Tuning(plain, _OTHERWISE, 0)
+        return Tuning(plain, _CAREFUL, 0)
     model = embedded.build(Source.read(program.path), program.check(plain))
 
     def objective(raw: Floats) -> tuple[float, Floats]:
@@ -64,13 +66,13 @@ def tune(program: Program, data: Mapping[str, Any], start: Floats, step: Floats)
     root = vectors / np.sqrt(np.maximum(np.abs(values), _WIDEST**-2))
     axes = np.linalg.cholesky(root @ root.T)
     probes = [sign * axis for axis in (*axes.T, *root.T) for sign in (-3, 3)]
-    falls = np.array([objective(found.x + probe)[0] for probe in probes]) - found.fun
-    normal = bool(((falls > 4.5 / _TOLERANCE) & (falls < 4.5 * _TOLERANCE)).all())
+    falls = np.array([objective(found.x + probe)[0] - found.fun for probe in probes])
+    factor = np.exp(np.abs(np.log(np.maximum(falls, 1e-9) / 4.5)).max())
     tuned = {**data, "mode": start + step * found.x, "spread": step[:, None] * axes}
-    if not normal:
-        return Tuning(tuned, _OTHERWISE, 0.5)
-    # Among many quantities, one R-hat would otherwise pass its limit by chance.
-    return Tuning(tuned, replace(_NEARLY_NORMAL, draws=750 if len(start) <= 10 else 1000), 1)
+    if factor < _NEARLY_NORMAL:
+        # Among many quantities, one R-hat would pass its limit by chance in so short a run.
+        return Tuning(tuned, _SHORT if len(start) <= 10 else replace(_SHORT, draws=1000), 1)
+    return Tuning(tuned, _MIDDLING if factor < _SKEWED else _CAREFUL, 0.5)
 
 
 def _curvature(objective: _Objective, at: Floats) -> Floats:
