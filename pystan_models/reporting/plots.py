@@ -55,22 +55,28 @@ def forest(
 ) -> None:
     """Each row's ``estimate``, ``lower`` and ``upper`` beside its name, coloured by series.
 
-    A limit that is infinite runs to the edge. When names are too many to read, some are left off.
+    What is infinite runs to the edge. When names are too many to read, some are left off.
     """
     places, named = pd.factorize(pd.Series(list(names)))
     kinds, kind_names = pd.factorize(pd.Series(list(series or [""] * len(rows))))
     y = places + (kinds - (len(kind_names) - 1) / 2) * 0.6 / len(kind_names)
     values = rows[["lower", "estimate", "upper"]].to_numpy(dtype=float)
+    beyond = np.where(np.isinf(values[:, 1]), np.sign(values[:, 1]), 0)
     finite = values[np.isfinite(values)]
     if np.isinf(values).any() and finite.size:
         margin = 0.1 * (np.ptp(finite) or 1)
-        values[:, [0, 2]] = np.clip(values[:, [0, 2]], finite.min() - margin, finite.max() + margin)
+        values = np.clip(values, finite.min() - margin, finite.max() + margin)
     crowded = len(named) > _MOST_LABELS
     handles = []
     for k in range(len(kind_names)):
         at, shade = kinds == k, colour(k)
         axes.hlines(y[at], values[at, 0], values[at, 2], color=shade, lw=0.6 if crowded else 1.5)
-        handles += axes.plot(values[at, 1], y[at], "o", color=shade, ms=1.5 if crowded else 4)
+        for side, marker in ((-1, "<"), (1, ">"), (0, "o")):
+            here = at & (beyond == side)
+            dots = axes.plot(
+                values[here, 1], y[here], marker, color=shade, ms=1.5 if crowded else 4
+            )
+        handles += dots
     ticks = range(0, len(named), -(-len(named) // _MOST_LABELS))
     axes.set_yticks(ticks, [label(named[k]) for k in ticks])
     axes.set_ylim(len(named) - 0.5, -0.5)

@@ -80,10 +80,13 @@ class Design:
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> Self:
-        def whole_keys(pairs: dict[str, Any]) -> dict[Any, Any]:  # poly() counts its degrees
+        def restored(pairs: dict[str, Any]) -> dict[Any, Any]:
+            # poly() keys its constants by degree, and cr() keeps its constraints as an array.
+            if pairs.get("constraints") is not None:
+                pairs["constraints"] = np.array(pairs["constraints"])
             return {int(key) if key.isdecimal() else key: value for key, value in pairs.items()}
 
-        state = json.loads(json.dumps(saved["state"]), object_hook=whole_keys)
+        state = json.loads(json.dumps(saved["state"]), object_hook=restored)
         return cls(**{**saved, "state": state})
 
     def _frame(self, table: Table) -> pd.DataFrame:

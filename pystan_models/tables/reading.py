@@ -184,7 +184,8 @@ def _frame(
             "that holds the separator; or set header_row (--header-row) or delimiter (--delimiter)."
         )
     index = pd.RangeIndex(top + 2, top + 2 + len(body))
-    frame = pd.DataFrame(body, index=index, dtype=object).reindex(columns=range(len(header)))
-    frame.columns = header
+    width = len(header)
+    body = [row if len(row) == width else [*row, *[""] * width][:width] for row in body]
+    frame = pd.DataFrame(body, index=index, columns=header, dtype=object)
     titled = any(_filled(row) for row in rows[:top])
     return frame, [f"{source}: skipped the text above the header in row {top + 1}."] * titled

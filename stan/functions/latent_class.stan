@@ -23,3 +23,12 @@ matrix positive_predictive_value(vector prevalence, matrix sensitivity, matrix s
 matrix negative_predictive_value(vector prevalence, matrix sensitivity, matrix specificity) {
   return positive_predictive_value(1 - prevalence, specificity, sensitivity);
 }
+
+/** Each row's probability of disease: its baseline, with the odds moved by its covariates. */
+vector disease_risk(vector baseline, data matrix covariates, vector slopes) {
+  if (cols(covariates) == 0) {
+    return baseline;
+  }
+  vector[rows(baseline)] raised = baseline .* exp(covariates * slopes);
+  return raised ./ (1 - baseline + raised);
+}

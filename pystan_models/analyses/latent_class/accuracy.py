@@ -8,6 +8,7 @@ import numpy as np
 from pystan_models.analyses.latent_class.patterns import Patterns
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.inference.distributions import Beta, LogitNormal, Uniform
+from pystan_models.inference.outputs import Axis
 from pystan_models.inference.priors import NON_NEGATIVE, PROBABILITY, Priors, PriorsLike, Slot
 
 KINDS = ("sensitivity", "specificity")
@@ -36,6 +37,11 @@ class Layout:
     @property
     def sets(self) -> list[str]:
         return [""] if self.pooling == "complete" else self.patterns.groups
+
+    @property
+    def axis(self) -> Axis:
+        """The sets, as they are labelled in a summary."""
+        return Axis("pooled" if self.pooling == "complete" else "group", group=self.sets)
 
     @property
     def set_of(self) -> Ints:
@@ -71,6 +77,11 @@ class Layout:
     def each(self, priors: Priors, measure: Any) -> Any:
         """``measure(choice)`` of the prior that governs each accuracy."""
         return np.array([measure(c) for kind in KINDS for c in priors[kind]])[self.central_of]
+
+    def certain(self, given: PriorsLike | None) -> Bools:
+        """Which accuracies are fixed at 0 or 1."""
+        priors = Priors(self.slots(given), given, partial=True)
+        return np.asarray(self.each(priors, lambda c: c.fixed and c.bounds[0] in (0, 1)))
 
     def varying(self, priors: Priors) -> Bools:
         """Which accuracies vary about a central value."""

@@ -1,12 +1,17 @@
 """`fit_latent_class`: from a table to a fit."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any
+
+import numpy as np
 
 from pystan_models.analyses.latent_class import identification
 from pystan_models.analyses.latent_class.accuracy import KINDS, POOLINGS, Layout
+from pystan_models.analyses.latent_class.dependence import DependenceLike
+from pystan_models.analyses.latent_class.extension import Extension
 from pystan_models.analyses.latent_class.patterns import read_patterns
-from pystan_models.analyses.latent_class.program import PROGRAM
+from pystan_models.analyses.latent_class.program import EXTENDED_PROGRAM, PROGRAM
 from pystan_models.analyses.latent_class.results import LatentClassFit
 from pystan_models.analyses.latent_class.starting import RoughFit
 from pystan_models.errors import check_choice
@@ -32,6 +37,9 @@ def fit_latent_class(
     group: str | None = None,
     count: str | None = None,
     pooling: str = "partial",
+    dependence: DependenceLike = None,
+    formula: str | None = None,
+    quadrature_points: int = 41,
     priors: PriorsLike | None = None,
     prior_only: bool = False,
     seed: int | None = None,
@@ -48,9 +56,16 @@ def fit_latent_class(
         count: The column with the number of people in each row.
         pooling: How a test's accuracy is shared between groups: "partial" (it varies about a
             central value), "none", or "complete" (it is the same). One group has nothing to pool.
+        dependence: Tests that err together: a list of pairs such as ``[("a", "b")]``, each with a
+            covariance in each class; "random_effect" for a person's probit effect on all tests;
+            or "random_effect_by_class" for one with its own SD in each class.
+        formula: Covariates of true disease, such as "age + sex", for a logistic regression.
+        quadrature_points: The nodes over which a random effect is integrated.
         priors: Priors by name: ``prevalence``, ``sensitivity``, ``specificity`` and, if partly
             pooled, ``sensitivity_sd`` and ``specificity_sd``. A label narrows one, as in
             ``"sensitivity[registry]"``. If partly pooled, that is the test's central value.
+            Also ``sensitivity_dependence``, ``specificity_dependence``, ``dependence_sd`` and
+            ``odds_ratio``. With a formula, ``prevalence`` is that at the covariates' means.
         prior_only: Draw from the priors, leaving out the likelihood.
         seed: Makes the draws repeatable. If None, one is drawn and recorded.
         sampler: The engine and the sampler's settings.
@@ -58,7 +73,16 @@ def fit_latent_class(
         extra_data: Further data that the edited program declares.
     """
     job = prepare_latent_class(
-        data, tests, group=group, count=count, pooling=pooling, priors=priors, prior_only=prior_only
+        data,
+        tests,
+        group=group,
+        count=count,
+        pooling=pooling,
+        dependence=dependence,
+        formula=formula,
+        quadrature_points=quadrature_points,
+        priors=priors,
+        prior_only=prior_only,
     )
     return job.run(LatentClassFit, seed, sampler, program, extra_data)
 
@@ -70,6 +94,9 @@ def prepare_latent_class(
     group: str | None = None,
     count: str | None = None,
     pooling: str = "partial",
+    dependence: DependenceLike = None,
+    formula: str | None = None,
+    quadrature_points: int = 41,
     priors: PriorsLike | None = None,
     prior_only: bool = False,
 ) -> Job:
@@ -78,10 +105,17 @@ def prepare_latent_class(
     patterns, rows = read_patterns(data, tests, group, count)
     n_groups = len(patterns.groups)
     layout = Layout(patterns, "none" if n_groups == 1 and pooling == "partial" else pooling)
-    chosen = Priors(layout.slots(priors), priors)
+    extension = Extension.read(layout, rows, dependence, formula, quadrature_points, priors)
+    chosen = Priors([*layout.slots(priors), *extension.slots()], priors)
     identification.check_orientation(layout, chosen)
     identification.check_possible(layout, chosen, rows)
-    remarks, cautions = ([], []) if prior_only else identification.review(layout, chosen)
+    remarks, cautions = (
+        ([], [])
+        if prior_only
+        else identification.review(
+            layout, chosen, extension.dependence, bool(extension.design.terms)
+        )
+    )
     rough = RoughFit.of(layout, chosen, use_data=not prior_only)
 
     stan_data = {
@@ -96,13 +130,28 @@ def prepare_latent_class(
         **layout.stan_data(chosen, rough.guess, rough.information),
         "prior_only": prior_only,
     }
-    details = {"tests": patterns.tests, "groups": patterns.groups, "pooling": layout.pooling}
+    program, settings = PROGRAM, _ON_A_RIDGE if cautions or remarks else _SETTINGS
+    if extension:
+        program = EXTENDED_PROGRAM
+        settings = replace(settings, draws=1500, adapt_delta=max(settings.adapt_delta, 0.9))
+        del stan_data["count"]
+        stan_data |= extension.stan_data(chosen)
+
+    def start(rng: np.random.Generator) -> dict[str, Any]:
+        return rough.start(rng) | extension.start(chosen, rng)
+
+    details = {
+        "tests": patterns.tests,
+        "groups": patterns.groups,
+        "pooling": layout.pooling,
+        "dependence": asdict(extension.dependence),
+        "design": extension.design.to_json(),
+    }
+    description = _describe(layout, len(rows.table)) + extension.describe()
     tables = {"patterns": patterns.to_table()}
-    study = Study(
-        _describe(layout, len(rows.table)), details, tables, rows.table.notes + remarks, cautions
-    )
-    settings = _ON_A_RIDGE if cautions or remarks else _SETTINGS
-    return Job(PROGRAM, stan_data, _outputs(layout, chosen), chosen, rough.start, study, settings)
+    study = Study(description, details, tables, rows.table.notes + remarks, cautions)
+    outputs = _outputs(layout, chosen) + extension.outputs()
+    return Job(program, stan_data, outputs, chosen, start, study, settings)
 
 
 def _describe(layout: Layout, rows: int) -> str:
@@ -122,13 +171,12 @@ def _describe(layout: Layout, rows: int) -> str:
 def _outputs(layout: Layout, priors: Priors) -> list[Output]:
     groups = Axis("group", group=layout.patterns.groups)
     tests = Axis("test", test=layout.patterns.tests)
-    sets = Axis("pooled", group=[""]) if layout.pooling == "complete" else groups
     outputs = [Output("prevalence", [groups])]
     if len(layout.sets) > 1:
         outputs.append(Output("total_prevalence"))
     if layout.partial:
         outputs += [Output(f"typical_{kind}", [tests]) for kind in KINDS]
-    outputs += [Output(kind, [sets, tests]) for kind in KINDS]
+    outputs += [Output(kind, [layout.axis, tests]) for kind in KINDS]
     outputs += [Output(value, [groups, tests]) for value in ("ppv", "npv")]
     if layout.partial:
         outputs += [Output(f"central_{kind}", [tests]) for kind in KINDS]

@@ -1,6 +1,6 @@
 """Whether the data could settle the model's unknowns, however many people there were.
 
-The results identify what their moments (the chances that one, two or three given tests are all
+The results identify what their moments (the chances that a few given tests are all
 positive) pin down. So the rank of the moments' Jacobian at an arbitrary point is compared with
 the number of unknowns. This covers missing results and fixed values, which counting degrees of
 freedom does not.
@@ -12,7 +12,9 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtrc
 
-from pystan_models.analyses.latent_class.accuracy import Layout
+from pystan_models.analyses.latent_class.accuracy import KINDS, Layout
+from pystan_models.analyses.latent_class.dependence import Dependence
+from pystan_models.analyses.latent_class.likelihood import Model
 from pystan_models.analyses.latent_class.patterns import Patterns, Rows
 from pystan_models.arrays import Bools, Floats
 from pystan_models.errors import InputError, listing
@@ -22,6 +24,8 @@ from pystan_models.tables.table import NOT_DONE
 # A prior on a probability counts as informative below this SD. A flat one has 0.29.
 INFORMATIVE_SD = 0.2
 
+_SDS = [f"{kind}_sd" for kind in KINDS]
+_MOST_MOMENTS = 500
 _Design = frozenset[tuple[int, ...]]  # the sets of tests that people of a group had together
 
 
@@ -53,17 +57,25 @@ def check_possible(layout: Layout, priors: Priors, rows: Rows) -> None:
     rows.table.check()
 
 
-def review(layout: Layout, priors: Priors) -> tuple[list[str], list[str]]:
+def review(
+    layout: Layout, priors: Priors, dependence: Dependence, covariates: bool
+) -> tuple[list[str], list[str]]:
     """Notes and cautions on what the estimates rest on."""
     patterns = layout.patterns
     designs = _designs(patterns)
     sd = layout.each(priors, lambda choice: choice.sd)
     prevalence_sd = np.array([choice.sd for choice in priors["prevalence"]])
 
+    names = [*(f"{kind}_dependence" for kind in KINDS), "dependence_sd"]
+    dependence_sd = [choice.sd for name in names for choice in priors[name]]
+
     def lacking(threshold: float, shared: bool, groups: list[int]) -> int:
-        unknown = (sd > threshold)[:, :, layout.set_of[groups[0]]]
+        unknown = np.append(sd[:, :, layout.set_of[groups[0]]], dependence_sd) > threshold
         chosen = _enough(groups, designs, prevalence_sd > threshold) if shared else groups
-        return _deficit([designs[g] for g in chosen], prevalence_sd[chosen] > threshold, unknown)
+        if covariates:  # they split a group into populations that differ in prevalence
+            chosen = chosen * 3
+        free = (prevalence_sd[chosen] > threshold) | covariates
+        return _deficit([designs[g] for g in chosen], free, unknown, dependence)
 
     tested = [g for g, design in enumerate(designs) if design]
     memo: dict[object, int] = {}
@@ -83,7 +95,7 @@ def review(layout: Layout, priors: Priors) -> tuple[list[str], list[str]]:
     if short := shortfall(INFORMATIVE_SD):
         weak = [patterns.groups[g] for g in tested if alone(INFORMATIVE_SD, g)]
         some = layout.pooling == "none" and len(weak) < len(tested)
-        return [], [_not_identified(layout, short, f" in group {listing(weak)}" * some)]
+        return [], [_not_identified(layout, dependence, short, f" in group {listing(weak)}" * some)]
     notes, cautions = [], []
     if shortfall(1e-12):
         notes.append(
@@ -91,14 +103,15 @@ def review(layout: Layout, priors: Priors) -> tuple[list[str], list[str]]:
             "priors, and more people would not change that."
         )
     if layout.pooling != "none" and all(alone(INFORMATIVE_SD, g) for g in tested):
-        if layout.partial and any(c.bounds[1] > 0 for c in priors.choices if "_sd" in c.slot.name):
+        if layout.partial and any(c.bounds[1] > 0 for c in priors.choices if c.slot.name in _SDS):
             cautions.append(
                 "No group has enough tests to identify its own accuracies, so the estimates rest "
                 "on the priors for how far groups differ (sensitivity_sd, specificity_sd). A third "
                 'test or informative priors would identify them; so would pooling="complete", if '
                 "accuracy is the same in all groups."
             )
-        if (p := _homogeneity(patterns)) > 0.01 and (prevalence_sd > INFORMATIVE_SD).all():
+        vague = (prevalence_sd > INFORMATIVE_SD).all() and not covariates
+        if vague and (p := _homogeneity(patterns)) > 0.01:
             cautions.append(
                 "With so few tests the model is identified only if the groups differ in "
                 f"prevalence, and their results differ little (p = {p:.2f}). Add a test, a group "
@@ -107,14 +120,16 @@ def review(layout: Layout, priors: Priors) -> tuple[list[str], list[str]]:
     return notes, cautions
 
 
-def _not_identified(layout: Layout, short: int, where: str) -> str:
+def _not_identified(layout: Layout, dependence: Dependence, short: int, where: str) -> str:
     n_tests = len(layout.patterns.tests)
     remedies = [
         f"informative priors (SD below {INFORMATIVE_SD}) or Fixed values for at least {short} more "
         f"of the sensitivities and specificities",
         "three or more tests on the same people",
     ]
-    if n_tests > 1:
+    if dependence:
+        remedies[1:] = ["the same for the dependence", "more tests, or fewer dependent pairs"]
+    elif n_tests > 1:
         remedies.append(
             "two tests on the same people in two or more groups that differ in prevalence, with "
             'pooling="complete"'
@@ -142,32 +157,47 @@ def _enough(groups: list[int], designs: list[_Design], unknown: Bools) -> list[i
     return [g for alike in kinds.values() for g in alike[:3]]
 
 
-def _deficit(designs: list[_Design], prevalence_unknown: Bools, accuracy_unknown: Bools) -> int:
-    """Unknowns less the rank, for groups that share their accuracies."""
+def _deficit(
+    designs: list[_Design], prevalence_unknown: Bools, unknown: Bools, dependence: Dependence
+) -> int:
+    """Unknowns less the rank, for groups that share their accuracies and dependence."""
     rng = np.random.default_rng(0)
-    n_tests = accuracy_unknown.shape[1]
-    hit, false_alarm = rng.uniform(0.6, 0.95, n_tests), rng.uniform(0.05, 0.4, n_tests)
+    n_tests, n_links = dependence.n_tests, len(dependence.links)
+    ranges = (
+        [(0.6, 0.9)] * 2 * n_tests + [(0.005, 0.02)] * n_links + [(0.5, 1)] * len(dependence.sds)
+    )
+    point, step = rng.uniform(*np.transpose(ranges)), 1e-5
+
+    # Each "draw" moves one number up or down: the prevalence, and then each of the others.
+    moves = step * np.kron(np.eye(len(point) + 1), [[1], [-1]])
+    accuracy, covariance, sd = np.split(
+        point + moves[:, 1:], [2 * n_tests, 2 * n_tests + n_links], 1
+    )
     blocks = []
-    for design, unknown in zip(designs, prevalence_unknown, strict=True):
-        subsets = {s for done in design for size in (1, 2, 3) for s in combinations(done, size)}
-        member = np.zeros((len(subsets), n_tests))
-        for row, subset in enumerate(subsets):
-            member[row, list(subset)] = 1
-        diseased, healthy = np.exp(member @ np.log([hit, false_alarm]).T).T
-        prevalence = rng.uniform(0.1, 0.9)
-        block = np.hstack(
-            [
-                prevalence * diseased[:, None] * member / hit,
-                (1 - prevalence) * healthy[:, None] * member / false_alarm,
-            ]
+    for design, free in zip(designs, prevalence_unknown, strict=True):
+        sizes = range(1, 5 if dependence else 4)
+        subsets = sorted(
+            {s for done in design for n in sizes for s in combinations(done, n)}, key=len
         )
-        if unknown:  # the group's own prevalence takes up one direction
-            direction = (diseased - healthy) / np.linalg.norm(diseased - healthy)
-            block -= np.outer(direction, direction @ block)
+        if len(subsets) > _MOST_MOMENTS:  # every test alone, and a sample of the rest
+            rest = rng.permutation(len(subsets))[:_MOST_MOMENTS]
+            subsets = subsets[:n_tests] + [subsets[k] for k in rest]
+        results = np.full((len(subsets), n_tests), NOT_DONE)
+        for row, subset in enumerate(subsets):
+            results[row, list(subset)] = 1
+        prevalence = rng.uniform(0.1, 0.9) + moves[:, :1]
+        model = Model(dependence, prevalence, accuracy[:, None], covariance[:, None], sd)
+        moments = model.chance(np.zeros(len(results), dtype=int), results)
+        slopes = (moments[::2] - moments[1::2]).T / (2 * step)
+        direction, block = slopes[:, 0] / np.linalg.norm(slopes[:, 0]), slopes[:, 1:]
+        if free:  # the group's own prevalence takes up one direction
+            block = block - np.outer(direction, direction @ block)
         blocks.append(np.linalg.qr(block, mode="r"))
+
     used = np.isin(np.arange(n_tests), [t for design in designs for done in design for t in done])
-    jacobian: Floats = np.vstack(blocks)[:, (accuracy_unknown & used).ravel()]
-    rank = np.linalg.matrix_rank(jacobian, 1e-9) if jacobian.size else 0
+    relevant = np.concatenate([used, used, np.ones(len(point) - 2 * n_tests, dtype=bool)])
+    jacobian: Floats = np.vstack(blocks)[:, unknown & relevant]
+    rank = np.linalg.matrix_rank(jacobian, 1e-8) if jacobian.size else 0
     return int(jacobian.shape[1] - rank)
 
 

@@ -49,10 +49,11 @@ class Patterns:
 
 
 class Rows(NamedTuple):
-    """A table, with notes on how it was read, and each row's pattern; -1 for a count of 0."""
+    """A table, with notes on how it was read, and each row's pattern (-1 for nobody) and count."""
 
     table: Table
     pattern: Ints
+    people: Ints
 
 
 def read_patterns(
@@ -97,4 +98,4 @@ def read_patterns(
             'Each row was taken as one person, although there is a column "count". '
             'If rows are patterns, give count="count" (--count count).'
         )
-    return patterns, Rows(table, pattern)
+    return patterns, Rows(table, pattern, counts)

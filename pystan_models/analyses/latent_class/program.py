@@ -1,4 +1,4 @@
-"""The data of stan/latent_class.stan."""
+"""The data of stan/latent_class.stan and stan/latent_class_extended.stan."""
 
 from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior
 
@@ -34,5 +34,39 @@ PROGRAM = Program(
         Variable("effect_guess", "real", "their rough logits: affects speed alone", _EFFECTS),
         Variable("effect_information", "real", "precision of those: likewise", _EFFECTS, 0),
         PRIOR_ONLY,
+    ),
+)
+
+_LINKS, _ROWS, _COLUMNS = ("n_links",), ("n_rows",), "2 * n_tests"
+
+EXTENDED_PROGRAM = Program(
+    "latent_class_extended",
+    (
+        *(variable for variable in PROGRAM.data if variable.name != "count"),
+        Variable("n_rows", "int", "distinct rows of pattern and covariates", lower=1),
+        Variable("row_pattern", "int", "each row's pattern", _ROWS, 1, "n_patterns"),
+        Variable("row_count", "real", "people in each row", _ROWS, 0),
+        Variable("group_start", "int", "each group's first row", ("n_groups",), 1),
+        Variable("group_rows", "int", "each group's number of rows", ("n_groups",), 0),
+        Variable("n_terms", "int", "terms of the regression", lower=0),
+        Variable("covariates", "real", "terms with mean 0 and SD 1", ("n_rows", "n_terms")),
+        Variable("covariate_sd", "real", "their SDs in the user's units", ("n_terms",), 0),
+        *prior("odds_ratio", "n_terms", "odds ratios, in the user's units"),
+        Variable("n_links", "int", "dependent pairs, counted in each class", lower=0),
+        Variable("n_diseased_links", "int", "those among the diseased, which come first", lower=0),
+        Variable("link", "int", "the two accuracy columns of each", ("n_links", 2), 1, _COLUMNS),
+        Variable("n_clusters", "int", "sets of links joined by common tests", lower=0),
+        Variable("link_cluster", "int", "each link's cluster", _LINKS, 1, "n_clusters"),
+        Variable("n_cells", "int", "patterns of the clusters with several links", lower=0),
+        Variable("cells", "real", "1 right, -1 wrong, 0 outside", ("n_cells", _COLUMNS), -1, 1),
+        Variable("cell_cluster", "int", "each cell's cluster", ("n_cells",), 1, "n_clusters"),
+        *prior("sensitivity_dependence", "n_diseased_links", "shares of the largest covariance"),
+        *prior("specificity_dependence", "n_links - n_diseased_links", "likewise, if healthy"),
+        Variable("n_sds", "int", "SDs of the random effect", lower=0, upper=2),
+        *prior("dependence_sd", "n_sds", "those SDs"),
+        Variable("n_nodes", "int", "quadrature nodes", lower=1),
+        Variable("node_at", "real", "their values of a standard normal", ("n_nodes",)),
+        Variable("node_weight", "real", "their weights", ("n_nodes",), 0),
+        Variable("certain", "real", "1 if fixed at 0 or 1", ("n_sets", _COLUMNS), 0, 1),
     ),
 )

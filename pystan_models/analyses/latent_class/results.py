@@ -1,21 +1,31 @@
 """`LatentClassFit`: what can be read from a latent class fit."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from pystan_models.analyses.latent_class import reference as comparison
+from pystan_models.analyses.latent_class.accuracy import KINDS
+from pystan_models.analyses.latent_class.agreement import agreement_cost, agreement_table
+from pystan_models.analyses.latent_class.dependence import Dependence
+from pystan_models.analyses.latent_class.likelihood import Model
 from pystan_models.analyses.latent_class.patterns import Patterns
 from pystan_models.analyses.latent_class.sir import Expected, ratio_draws, ratio_table
-from pystan_models.arrays import Floats, Ints
+from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
+from pystan_models.tables.formulas import Design
+from pystan_models.tables.reading import TableLike
 from pystan_models.tables.table import NOT_DONE, collapse
 
 _MOST_PATTERNS = 20_000
+_MOST_WORK = 1e10  # about half a minute
 _SIGNS = {1: "+", 0: "-", NOT_DONE: "."}
 
 
@@ -24,15 +34,30 @@ class LatentClassFit(Fit):
 
     analysis = "latent_class"
     title = "Latent class model"
-    headline = ("prevalence", "total_prevalence", "typical_sensitivity", "typical_specificity")
+    headline = (
+        "prevalence",
+        "total_prevalence",
+        "typical_sensitivity",
+        "typical_specificity",
+        "odds_ratio",
+        "sensitivity_covariance",
+        "specificity_covariance",
+        "dependence_sd",
+    )
 
     def pattern_probabilities(
-        self, *, unobserved: bool = False, interval: str = "eti", prob: float = 0.95
+        self,
+        *,
+        unobserved: bool = False,
+        profile: Mapping[str, object] | None = None,
+        interval: str = "eti",
+        prob: float = 0.95,
     ) -> pd.DataFrame:
         """The probability of disease for each pattern of results in each group.
 
         Args:
             unobserved: Also give the complete patterns that nobody had.
+            profile: A person's covariates, by column. By default, the mix of the group's people.
             interval, prob: As in `summary`.
 
         Returns:
@@ -56,11 +81,51 @@ class LatentClassFit(Fit):
             "pattern": ["".join(_SIGNS[result] for result in row) for row in results],
             "count": count,
         }
-        parts = [
-            summarise(self._disease_probability(g, results[group == g]), interval, prob)
-            for g in np.unique(group)
-        ]
+        model = self._model
+        if profile is not None:
+            model = replace(model, prevalence=self._risk(pd.DataFrame([dict(profile)]))[:, :, 0])
+        parts = []
+        for block in np.array_split(np.arange(len(group)), -(-len(group) // 200)):
+            diseased, healthy = model.joint(group[block], results[block])
+            with np.errstate(invalid="ignore"):  # fixed values may rule a pattern out
+                parts.append(summarise(diseased / (diseased + healthy), interval, prob))
         return pd.DataFrame(keys).join(pd.concat(parts, ignore_index=True))
+
+    def risk(
+        self, profiles: TableLike, *, interval: str = "eti", prob: float = 0.95
+    ) -> pd.DataFrame:
+        """The probability of true disease, before any test, for given covariates.
+
+        Args:
+            profiles: A row per profile, with the columns of the formula.
+            interval, prob: As in `summary`.
+
+        Returns:
+            ``group``; ``profile``, its position from 0; and ``estimate, median, sd, lower, upper``.
+        """
+        self._assumes_bundled_model("The risk")
+        draws = self._risk(profiles)
+        keys = product(self._patterns.groups, range(draws.shape[2]))
+        table = pd.DataFrame(keys, columns=["group", "profile"])
+        return table.join(summarise(draws, interval, prob))
+
+    def agreement(self, *, prob: float = 0.95) -> pd.DataFrame:
+        """How often each pair of tests agrees, against what the model predicts.
+
+        A pair that ``fails`` is dependent in a way that the model lacks. With three tests or
+        fewer in a group, the model can usually match any agreement, so none fails.
+
+        Args:
+            prob: The probability of the interval for the predicted agreement.
+
+        Returns:
+            ``test, other_test``; ``people`` who had both; the ``observed`` and ``predicted`` shares
+            that agree, with ``lower, upper``; ``z``, positive for too much agreement; ``p_value``,
+            corrected for the number of pairs (Bonferroni); and ``fails``, if that is below 0.05.
+        """
+        check_interval(prob=prob)
+        self._assumes_bundled_model("The predicted agreement")
+        return agreement_table(self._patterns, self._model, prob)
 
     def against_reference(
         self, reference: str, *, people: int | None = None, prob: float = 0.95
@@ -116,20 +181,33 @@ class LatentClassFit(Fit):
         prevalence = self.draws("prevalence")
         return ratio_draws(self._patterns, prevalence, hit, clear, expected, people)
 
-    def _disease_probability(self, group: int, results: Ints) -> Floats:
-        """Draws shaped (draw, pattern). A pattern that fixed values rule out has none."""
-        diseased = self.draws("prevalence")[:, [group]]
-        healthy = 1 - diseased
-        sensitivity, specificity = self._by_group("sensitivity"), self._by_group("specificity")
-        for t, result in enumerate(results.T):
-            hit, clear = sensitivity[:, group, [t]], specificity[:, group, [t]]
-            diseased = diseased * np.select([result == 1, result == 0], [hit, 1 - hit], 1)
-            healthy = healthy * np.select([result == 1, result == 0], [1 - clear, clear], 1)
-        with np.errstate(invalid="ignore"):
-            return np.asarray(diseased / (diseased + healthy))
+    @cached_property
+    def _model(self) -> Model:
+        dependence, prevalence = Dependence(**self._details["dependence"]), self.draws("prevalence")
+        linked = [kind for kind in KINDS if dependence.terms(kind, self._patterns.tests)]
+        covariances = [self._by_group(f"{kind}_covariance") for kind in linked]
+        return Model(
+            dependence,
+            prevalence,
+            np.concatenate([self._by_group(kind) for kind in KINDS], axis=2),
+            np.concatenate([np.empty((*prevalence.shape, 0)), *covariances], axis=2),
+            self.draws("dependence_sd") if dependence.sds else prevalence[:, :0],
+        )
+
+    def _risk(self, profiles: TableLike) -> Floats:
+        """Draws shaped (draw, group, profile)."""
+        design = Design.from_json(self._details["design"])
+        if not design.terms:
+            raise InputError("This fit has no covariates. Fit again with a formula.")
+        shift = np.log(self.draws("odds_ratio")) @ (design.matrix(profiles) - design.centre).T
+        return np.asarray(
+            expit(logit(self.draws("baseline_prevalence"))[:, :, None] + shift[:, None])
+        )
 
     def _headline_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
         rows = super()._headline_rows(summary)
+        if np.ptp(self._patterns.group_sizes) > 0:  # not the same people, so a sum means little
+            rows = rows[rows["quantity"] != "total_prevalence"]
         if self._details["pooling"] == "partial":
             return rows
         accuracies = summary["quantity"].isin(["sensitivity", "specificity"])
@@ -143,6 +221,21 @@ class LatentClassFit(Fit):
         return index.reshape(self._record.provenance["sampler"]["chains"], -1, *index.shape[1:])
 
     def _problems(self) -> list[str]:
+        return [*self._swapped_classes(), *self._coarse_quadrature()]
+
+    def _coarse_quadrature(self) -> list[str]:
+        """Whether a grid three times as fine would reweight the draws."""
+        if not self._details["dependence"]["sds"] or self._edited or self._prior_only:
+            return []
+        used, patterns = self._model.thinned(100), self._patterns
+        points = 3 * used.dependence.points
+        finer = replace(used, dependence=replace(used.dependence, points=points))
+        one, other = (m.chance(patterns.group, patterns.results) for m in (used, finer))
+        if (np.log(one / other) @ patterns.count).std() < 0.1:
+            return []
+        return [f"The random effect is too wide for its grid: raise quadrature_points to {points}."]
+
+    def _swapped_classes(self) -> list[str]:
         if (youden := self._youden()) is None:
             return []
         chains, groups = np.nonzero(youden.mean(axis=(1, 3)) < 0)
@@ -156,6 +249,29 @@ class LatentClassFit(Fit):
         ]
 
     def _cautions(self) -> list[str]:
+        return [*self._reversed_tests(), *self._dependent_pairs()]
+
+    def _dependent_pairs(self) -> list[str]:
+        patterns = self._patterns
+        shared = self._details["pooling"] == "complete" and len(patterns.groups) > 1
+        if len(patterns.tests) + shared < 4 or self._edited or self._prior_only:
+            return []
+        if agreement_cost(patterns, self._details["dependence"]["points"]) > _MOST_WORK:
+            return ["Conditional independence is slow to check here: call agreement() to do so."]
+        failing = self.agreement().query("fails").sort_values("z", ascending=False)
+        if failing.empty:
+            return []
+        pairs = [
+            f"{r.test} with {r.other_test} (observed {r.observed:.3f}, predicted {r.predicted:.3f})"
+            for r in failing.itertuples()
+        ]
+        return [
+            "Tests are not independent given disease as this model has them, so its estimates may "
+            f"be biased. The agreement of these pairs is amiss: {listing(pairs, 10)}. Name the "
+            'pairs that agree too often in dependence, or try dependence="random_effect".'
+        ]
+
+    def _reversed_tests(self) -> list[str]:
         if (youden := self._youden()) is None:
             return []
         worse = ((youden < 0).mean(axis=(0, 1)) > 0.975).any(axis=0)

@@ -20,6 +20,12 @@ def _expected(_: click.Context, __: click.Parameter, text: str | None) -> Any:
         raise click.BadParameter("give one number, or groups like breast=2.1,lung=0.8") from None
 
 
+def _dependence(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    if text is None or ":" not in text:
+        return text and text.replace("-", "_")
+    return [tuple(test.strip() for test in pair.split(":")) for pair in text.split(",")]
+
+
 ANALYSES = [
     AnalysisCommand(
         "latent-class",
@@ -31,8 +37,17 @@ ANALYSES = [
             option("--group", "Column of cancer types or populations.", metavar="COLUMN"),
             options.COUNT,
             choice("--pooling", "How groups share accuracy.", ("partial", "none", "complete")),
+            option(
+                "--dependence",
+                "Tests that err together: pairs like a:b,c:d, or random_effect, or "
+                "random_effect_by_class.",
+                callback=_dependence,
+            ),
+            option("--formula", "Covariates of true disease, like 'age + sex'."),
+            option("--quadrature-points", "Nodes for a random effect.", type=int, default=41),
         ],
         table_options=[
+            option("--profiles", "A table of covariates to give the risk for.", metavar="FILE"),
             option("--reference", "Also compare with this test as if perfect.", metavar="COLUMN"),
             option(
                 "--expected",
@@ -47,6 +62,17 @@ ANALYSES = [
                 "patterns",
                 "Probability of disease for each pattern of results",
                 lambda fit, o: fit.pattern_probabilities(interval=o["interval"], prob=o["prob"]),
+            ),
+            ExtraTable(
+                "agreement",
+                "Agreement of each pair of tests",
+                lambda fit, o: fit.agreement(prob=o["prob"]),
+            ),
+            ExtraTable(
+                "risk",
+                "Probability of disease for each profile",
+                lambda fit, o: fit.risk(o["profiles"], interval=o["interval"], prob=o["prob"]),
+                needs=["profiles"],
             ),
             ExtraTable(
                 "reference",
@@ -87,6 +113,8 @@ SIMULATORS = [
             option("--prevalence", "One for each group.", type=NUMBERS, default="0.1,0.3"),
             option("--sensitivity", "One for each test.", type=NUMBERS, default="0.7,0.8,0.9"),
             option("--specificity", "One for each test.", type=NUMBERS, default="0.99,0.95,0.9"),
+            option("--dependence-sd", "SD of a person's probit effect.", type=float, default=0.0),
+            option("--odds-ratio", "Adds a column 'exposed' with this effect.", type=float),
             option("--missing-share", "The share of results left blank.", type=float, default=0.0),
             options.SEED,
             option("--to", "The file to write, in place of standard output.", metavar="FILE"),
