@@ -3,6 +3,9 @@ from .analyses.latent_class import LatentClassFit as LatentClassFit
 from .analyses.latent_class import accuracy_against_reference as accuracy_against_reference
 from .analyses.latent_class import fit_latent_class as fit_latent_class
 from .analyses.latent_class import simulate_latent_class as simulate_latent_class
+from .analyses.natural_history import NaturalHistoryFit as NaturalHistoryFit
+from .analyses.natural_history import fit_natural_history as fit_natural_history
+from .analyses.natural_history import simulate_natural_history as simulate_natural_history
 from .analyses.onset import DetectionBias as DetectionBias
 from .analyses.onset import DiagnosisFit as DiagnosisFit
 from .analyses.onset import OnsetFit as OnsetFit

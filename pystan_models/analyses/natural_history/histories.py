@@ -1,0 +1,223 @@
+"""The tables of visits and people, checked against each other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.analyses.natural_history.bands import OLDEST
+from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.table import Table
+
+OUTCOMES = ("censored", "screen_detected", "clinical")
+CENSORED, SCREEN_DETECTED, CLINICAL = range(3)
+
+_SAME_AGE = 1e-6  # years: two tables may round one age differently
+_LONGEST_WORK_UP = 1.0  # years from a positive screen to the recorded diagnosis
+_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The names of the user's columns."""
+
+    id: str
+    age: str
+    result: str
+    exit_age: str
+    outcome: str
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """Each person's screens and exit. People are in the order of their table.
+
+    Attributes:
+        person, age, positive: Each screen's, sorted by person and then by age.
+        exit_age: For a screen-detected cancer, the age at the screen that found it.
+        outcome: Positions in `OUTCOMES`.
+        ids, table, columns: What is needed to name a person in an error.
+    """
+
+    person: Ints
+    age: Floats
+    positive: Bools
+    exit_age: Floats
+    outcome: Ints
+    ids: list[str]
+    table: Table
+    columns: Columns
+    notes: list[str]
+
+    @property
+    def entry_age(self) -> Floats:
+        return self.age[np.searchsorted(self.person, np.arange(len(self.ids)))]
+
+    @property
+    def last_screen(self) -> Floats:
+        return self.age[np.searchsorted(self.person, np.arange(len(self.ids)), "right") - 1]
+
+    def refuse(self, people: Bools, fault: str, remedy: str) -> None:
+        """Raise an error about the exits of these people, if there are any."""
+        _report(
+            self.table,
+            self.columns.exit_age,
+            people,
+            lambda p: (
+                f"person {self.ids[p]} has a cancer at age {self.exit_age[p]:.8g} "
+                f"({self.table.where([p])}), {fault}"
+            ),
+            remedy,
+        )
+        self.table.check()
+
+
+def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Histories:
+    """The histories in two tables, or an error that names the people whose rows disagree."""
+    screens, exits = as_table(visits, "visits"), as_table(people, "people")
+    screens.require(columns.id, columns.age, columns.result)
+    exits.require(columns.id, columns.exit_age, columns.outcome)
+    visitor, visitors = screens.labels(columns.id, ids=True)
+    age = screens.numbers(columns.age, 0, OLDEST)
+    positive = screens.binary(columns.result) == 1
+    listed, names = exits.labels(columns.id, ids=True)
+    exit_age = exits.numbers(columns.exit_age, 0, OLDEST)
+    outcome = _outcomes(exits, columns.outcome)
+    screens.check(exits)
+
+    ids = [names[k] for k in listed]
+    person = _match(screens, exits, columns.id, [visitors[k] for k in visitor], ids)
+    row = np.lexsort((positive, age, person))
+    person, age, positive = person[row], age[row], positive[row]
+    last = np.searchsorted(person, np.arange(len(ids)), "right") - 1
+    followed = np.append(person[1:] == person[:-1], False)
+    found_at = np.full(len(ids), -1)
+    found_at[person[positive]] = np.flatnonzero(positive)
+    found, detected = found_at >= 0, outcome == SCREEN_DETECTED
+    delay = exit_age - age[last]
+
+    def screen(k: int) -> str:
+        return f"at age {age[k]:.8g} ({screens.where([row[k]])})"
+
+    def screen_elsewhere(k: int) -> str:
+        return f"at age {age[k]:.8g} ({screens.source}, {screens.where([row[k]])})"
+
+    _report(
+        screens,
+        columns.age,
+        followed & (np.append(np.diff(age), 1) < _SAME_AGE),
+        lambda k: f"person {ids[person[k]]} has a screen {screen(k)} and another {screen(k + 1)}",
+        "Remove a repeated row, or give ages with more decimals.",
+    )
+    _report(
+        screens,
+        columns.age,
+        age > exit_age[person] + _SAME_AGE,
+        lambda k: (
+            f"person {ids[person[k]]} has a screen {screen(k)}, after their exit at "
+            f"{exit_age[person[k]]:.8g} ({exits.source}, {exits.where([person[k]])})"
+        ),
+        "Correct the ages, or remove screens after the end of follow-up.",
+    )
+    _report(
+        screens,
+        columns.result,
+        positive & followed,
+        lambda k: (
+            f"person {ids[person[k]]} has a cancer found {screen(k)}, and another screen "
+            f"{screen(k + 1)}"
+        ),
+        "A history ends at diagnosis: remove later screens, and code a false alarm as 0.",
+    )
+    _report(
+        exits,
+        columns.outcome,
+        found & ~detected,
+        lambda p: (
+            f"person {ids[p]} is {OUTCOMES[outcome[p]]} ({exits.where([p])}), but a screen found "
+            f"cancer {screen_elsewhere(found_at[p])}"
+        ),
+        "Make the outcome screen_detected, or code a false alarm as 0.",
+    )
+    _report(
+        exits,
+        columns.outcome,
+        detected & ~found,
+        lambda p: (
+            f"person {ids[p]} is screen_detected ({exits.where([p])}), but has no positive screen "
+            f"in {screens.source}"
+        ),
+        "Add the screen that found the cancer, or correct the outcome.",
+    )
+    _report(
+        exits,
+        columns.exit_age,
+        detected & positive[last] & (delay > _LONGEST_WORK_UP),
+        lambda p: (
+            f"person {ids[p]} exits at {exit_age[p]:.8g} ({exits.where([p])}), over a year after "
+            f"the screen that found cancer {screen_elsewhere(last[p])}"
+        ),
+        "Give the age at that screen, or correct the outcome.",
+    )
+    screens.check(exits)
+
+    notes = [*screens.notes, *exits.notes]
+    if (late := detected & (delay > _SAME_AGE)).any():
+        notes.append(
+            f"{exits.source}: follow-up ends at the screen that found the cancer, not at the later "
+            f"{columns.exit_age}, in {exits.where(late)}."
+        )
+    exit_age = np.where(detected | (delay < _SAME_AGE), age[last], exit_age)
+    return Histories(person, age, positive, exit_age, outcome, ids, exits, columns, notes)
+
+
+def _outcomes(table: Table, column: str) -> Ints:
+    codes, levels = table.labels(column)
+    words = ["_".join(level.casefold().replace("-", " ").split()) for level in levels]
+    for k, word in enumerate(words):
+        if word not in OUTCOMES:
+            remedy = 'Use "censored" (which includes death), "screen_detected" or "clinical".'
+            table.flag(column, codes == k, f'"{levels[k][:40]}" is not an outcome,', remedy)
+            if k > 50:  # a column of something else
+                break
+    known = [OUTCOMES.index(word) if word in OUTCOMES else -1 for word in words]
+    return np.asarray(np.array([*known, -1])[codes])
+
+
+def _match(screens: Table, exits: Table, column: str, visitors: list[str], ids: list[str]) -> Ints:
+    """The position in ``ids`` of each screen's person."""
+    index, visiting = pd.Index(ids, dtype=object), pd.Index(visitors, dtype=object)
+    _report(
+        exits,
+        column,
+        index.duplicated(keep=False) & ~index.duplicated(),
+        lambda p: f"person {ids[p]} is in {exits.where(index == ids[p])}",
+        "Give each person one row.",
+    )
+    _report(
+        screens,
+        column,
+        ~visiting.isin(index) & ~visiting.duplicated(),
+        lambda k: f"person {visitors[k]} ({screens.where([k])}) is not in {exits.source}",
+        "Add their exit and outcome, and write each id the same way in both tables.",
+    )
+    _report(
+        exits,
+        column,
+        ~index.isin(visiting),
+        lambda p: f"person {ids[p]} ({exits.where([p])}) has no screen in {screens.source}",
+        "Follow-up starts at the first screen: add it, or remove people who were never screened.",
+    )
+    screens.check(exits)
+    return np.asarray(index.get_indexer(visiting))
+
+
+def _report(
+    table: Table, column: str, faulty: Bools, describe: Callable[[int], str], remedy: str
+) -> None:
+    """Record one problem that describes the first few faulty positions and counts the rest."""
+    if len(places := np.flatnonzero(faulty)):
+        more = [f"and {len(places) - _NAMED:,} more like these"] if len(places) > _NAMED else []
+        table.problem(column, f"{'; '.join([*map(describe, places[:_NAMED]), *more])}. {remedy}")
