@@ -34,37 +34,43 @@ transformed parameters {
   vector[decaying * n_groups] decay_rate
     = with_fixed(decay_rate_free, decay_rate_free_at, decay_rate_prior);
   vector[n_groups] sensitivity;
-  real lprior = log_prior(mean_sojourn, mean_sojourn_prior)
-                + log_prior(onset_rate, onset_rate_prior);
+  real log_jacobian = 0;
+  real lprior;
   if (decaying) {
     // The share of the detectable cancers that a first screen finds.
     sensitivity = 1 - inv(1 + decay_rate .* mean_sojourn);
-    lprior += log_prior(decay_rate, decay_rate_prior);
+    lprior = log_prior(decay_rate, decay_rate_prior);
   } else {
     sensitivity = with_fixed(sensitivity_free, sensitivity_free_at, sensitivity_prior);
-    lprior += log_prior(sensitivity, sensitivity_prior);
+    lprior = log_prior(sensitivity, sensitivity_prior);
+
+    // A poorer screen with a longer sojourn fits about as well. Sampling along that ridge is
+    // quicker, and with the Jacobian it changes no result.
+    mean_sojourn .*= exp(sojourn_tilt .* log(sensitivity));
+    onset_rate .*= exp(onset_tilt .* log(sensitivity));
+    log_jacobian = dot_product(sojourn_tilt + onset_tilt, log(sensitivity));
   }
+  lprior += log_prior(mean_sojourn, mean_sojourn_prior) + log_prior(onset_rate, onset_rate_prior);
 }
 model {
-  target += lprior;
+  target += lprior + log_jacobian;
   if (!prior_only) {
     vector[n_rows] exit_rate = inv(mean_sojourn)[group];
-    vector[n_rows] pool;   // the undetected cancers at each row's start
-    vector[n_rows] found;  // those of them that a screen would find
+    vector[n_rows] pool;      // the undetected cancers at each row's start
+    vector[n_screens] found;  // those of them that a screen finds
     if (decaying) {
-      vector[n_rows] one = rep_vector(1, n_rows);
       vector[n_rows] decay = decay_rate[group];
-      pool = undetected_pool(exit_rate, one, decay, width, elapsed, delay, 0);
-      found = pool - undetected_pool(exit_rate, one, decay, width, elapsed, delay, 1);
+      pool = decaying_pool(exit_rate, decay, width, elapsed, delay, 0);
+      found = head(pool, n_screens)
+              - decaying_pool(head(exit_rate, n_screens), head(decay, n_screens),
+                              width[:n_screens], elapsed[:n_screens], delay[:n_screens], 1);
     } else {
-      vector[n_rows] zero = rep_vector(0, n_rows);
-      pool = undetected_pool(exit_rate, 1 - sensitivity[group], zero, width, elapsed, delay, 0);
-      found = pool .* sensitivity[group];
+      pool = constant_pool(exit_rate, 1 - sensitivity[group], width, elapsed);
+      found = head(pool, n_screens) .* sensitivity[group[:n_screens]];
     }
     vector[n_intervals] surfacing
       = clinical_rate(tail(pool, n_intervals), tail(exit_rate, n_intervals), duration);
-    vector[n_rows] expected
-      = exposure .* onset_rate[group] .* append_row(head(found, n_screens), surfacing);
+    vector[n_rows] expected = exposure .* onset_rate[group] .* append_row(found, surfacing);
     target += poisson_lpmf(cases | expected);
   }
 }

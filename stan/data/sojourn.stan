@@ -8,9 +8,9 @@ array[n_screens + n_intervals] int<lower=0> cases;        // cancers diagnosed
 vector<lower=0>[n_screens + n_intervals] exposure;        // people screened, or person-years
 vector<lower=0>[n_intervals] duration;                    // each interval's length
 int<lower=1> n_stretches;                                 // 1 + the most earlier screens of any row
-matrix<lower=0>[n_screens + n_intervals, n_stretches] width;  // see undetected_pool; 1e100 if endless
-matrix<lower=0>[n_screens + n_intervals, n_stretches] elapsed;  // see undetected_pool
-matrix<lower=0>[n_screens + n_intervals, n_stretches] delay;  // see undetected_pool
+matrix<lower=0>[n_screens + n_intervals, n_stretches] width;  // each stretch's length; 1e100 if endless
+matrix<lower=0>[n_screens + n_intervals, n_stretches] elapsed;  // the time since its end
+matrix<lower=0>[n_screens + n_intervals, n_stretches] delay;  // its waits for later screens, added up
 int<lower=0, upper=1> decaying;                           // 0 for Model I, 1 for Model II
 matrix[n_groups, 3] mean_sojourn_prior;                   // prior: mean sojourn times
 int<lower=0, upper=n_groups> mean_sojourn_n_free;         //   how many are not fixed
@@ -32,4 +32,6 @@ int<lower=0, upper=decaying * n_groups> decay_rate_n_free;  //   how many are no
 array[decay_rate_n_free] int<lower=1, upper=decaying * n_groups> decay_rate_free_at;  //   their positions
 vector[decay_rate_n_free] decay_rate_lower;               //   their lower bounds
 vector[decay_rate_n_free] decay_rate_upper;               //   their upper bounds
+vector[n_groups] sojourn_tilt;                            // affects speed alone; 0 if bounded
+vector[n_groups] onset_tilt;                              // likewise
 int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out

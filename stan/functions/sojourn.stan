@@ -9,22 +9,29 @@
  *   delay    the times from its end to each of those k screens, added up
  */
 
-/**
- * The pool at each row's start (Jiang's prevalence, before sensitivity is applied).
- *
- * A screen misses a cancer that began a time u ago with probability miss * exp(-decay * u).
- * With screened_now = 1, the decaying part of a further screen at the row's start is applied too.
- */
-vector undetected_pool(vector exit_rate, vector miss, vector decay, data matrix width,
-                       data matrix elapsed, data matrix delay, data int screened_now) {
+/** Model I: the pool at each row's start, if every screen misses the share `miss` (beta). */
+vector constant_pool(vector exit_rate, vector miss, data matrix width, data matrix elapsed) {
   vector[rows(width)] pool = rep_vector(0, rows(width));
+  vector[rows(width)] fall = -exit_rate;
   for (j in 1:cols(width)) {
-    int k = cols(width) - j;  // the oldest stretch first, so that each screen multiplies by miss
-    vector[rows(width)] loss = exit_rate + (k + screened_now) * decay;
-    vector[rows(width)] remaining
-      = exp(-exit_rate .* elapsed[:, k + 1]
-            - decay .* (delay[:, k + 1] + screened_now * elapsed[:, k + 1]));
-    pool = pool .* miss - remaining .* expm1(-loss .* width[:, k + 1]) ./ loss;
+    int k = cols(width) - j;  // the oldest stretch first, so that it is multiplied by miss k times
+    pool = pool .* miss - exp(fall .* elapsed[:, k + 1]) .* expm1(fall .* width[:, k + 1]);
+  }
+  return pool ./ exit_rate;
+}
+
+/**
+ * Model II: the pool at each row's start, if a screen misses a cancer that began a time u ago with
+ * probability exp(-decay * u). With screened_now = 1, what a further screen at that time leaves.
+ */
+vector decaying_pool(vector exit_rate, vector decay, data matrix width, data matrix elapsed,
+                     data matrix delay, data int screened_now) {
+  vector[rows(width)] pool = rep_vector(0, rows(width));
+  vector[rows(width)] fall = screened_now ? -(exit_rate + decay) : -exit_rate;
+  for (k in 0:(cols(width) - 1)) {
+    vector[rows(width)] slope = fall - k * decay;
+    pool += exp(fall .* elapsed[:, k + 1] - decay .* delay[:, k + 1])
+            .* expm1(slope .* width[:, k + 1]) ./ slope;
   }
   return pool;
 }

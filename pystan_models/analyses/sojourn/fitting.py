@@ -3,18 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from pystan_models.analyses.sojourn import review
+from pystan_models.analyses.sojourn import review, starting
 from pystan_models.analyses.sojourn.likelihood import Surface
 from pystan_models.analyses.sojourn.program import PROGRAM
 from pystan_models.analyses.sojourn.reading import read_rounds
 from pystan_models.analyses.sojourn.results import SojournFit
 from pystan_models.analyses.sojourn.rounds import Rounds
 from pystan_models.analyses.sojourn.uncertainty import Profile
-from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.files import PathLike
 from pystan_models.inference.job import Job
@@ -25,7 +25,7 @@ from pystan_models.inference.sampler import Sampler, Settings
 from pystan_models.reporting.text import counted
 from pystan_models.tables.reading import TableLike
 
-_SETTINGS = Settings(draws=2000, adapt_delta=0.95)
+_SETTINGS = Settings(draws=2000, warmup=500, adapt_delta=0.93)
 
 
 def fit_sojourn(
@@ -164,6 +164,10 @@ class _Model:
 
     def job(self, prior_only: bool) -> Job:
         rows = self.rounds.collapsed()
+        each = zip(
+            self.surfaces, self.priors["mean_sojourn"], self.priors["onset_rate"], strict=True
+        )
+        tilts = np.array([starting.tilts(surface, choices) for surface, *choices in each])
         data = {
             "n_groups": len(rows.groups),
             "n_screens": rows.is_screen.sum(),
@@ -177,6 +181,8 @@ class _Model:
             "elapsed": rows.timing.elapsed,
             "delay": rows.timing.delay,
             "decaying": self.decaying,
+            "sojourn_tilt": tilts[:, 0] * (not prior_only),
+            "onset_tilt": tilts[:, 1] * (not prior_only),
             "prior_only": prior_only,
         }
         for name in review.DEFAULT_PRIORS:
@@ -186,18 +192,8 @@ class _Model:
         study = replace(self.study, cautions=[*self.study.cautions, *doubts])
         names = ["sensitivity", "mean_sojourn", "onset_rate", *["decay_rate"] * self.decaying]
         outputs = [Output(name, [Axis("group", group=rows.groups)]) for name in names]
-        return Job(PROGRAM, data, outputs, self.priors, self._start, study, _SETTINGS)
-
-    def _start(self, rng: np.random.Generator) -> dict[str, Floats]:
-        """Scattered about a good screen and a sojourn of half the study, in any unit of time."""
-        points = [
-            surface.parameters(np.log(rng.uniform(0.6, 0.95, 1)), rng.normal(-0.7, 0.5, 1))
-            for surface in self.surfaces
-        ]
-        start: dict[str, Floats] = {}
-        for name in self.surfaces[0].names:
-            start |= self.priors.start(name, [getattr(at, name)[0] for at in points])
-        return start
+        start = partial(starting.start, self.surfaces, self.priors)
+        return Job(PROGRAM, data, outputs, self.priors, start, study, _SETTINGS)
 
 
 def _describe(rounds: Rounds, decaying: bool) -> str:

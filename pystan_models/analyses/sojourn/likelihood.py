@@ -128,9 +128,9 @@ class Surface:
         return replace(at, onset_rate=self.parameters(hit, stay).onset_rate * np.exp(steps[:, 2]))
 
     def root_information(self, nudged: Parameters) -> Floats:
-        """A matrix (step, row) that, times its transpose, is the expected information."""
+        """A matrix (coordinate, row) that, times its transpose, is the expected information."""
         expected = self.rounds.expected(nudged)
-        return np.asarray((expected[1:] - expected[0]) / np.sqrt(np.maximum(expected[0], 1e-300)))
+        return np.asarray(slopes(expected) / np.sqrt(np.maximum(expected[0], 1e-300)))
 
     @property
     def identified(self) -> bool:
@@ -138,8 +138,9 @@ class Surface:
         hit = np.log([0.7]) if self.free[0] else self._hits
         stay = np.log([0.4]) if self.free[1] else self._stays
         logs = np.log(np.maximum(self.rounds.expected(self.nudged(hit, stay)), 1e-300))
-        slopes = (logs[1:] - logs[0]) / _STEP
-        return not self.free.any() or np.linalg.matrix_rank(slopes, tol=1e-5) == self.free.sum()
+        return (
+            not self.free.any() or np.linalg.matrix_rank(slopes(logs), tol=1e-5) == self.free.sum()
+        )
 
     def _with_unit_onset(self, hit: Floats, stay: Floats) -> Parameters:
         hit, stay = (x.ravel() for x in np.broadcast_arrays(hit, stay))
@@ -195,6 +196,11 @@ class Surface:
             return float(optimize.brentq(lambda x: self._profile(x, self._stays) - level, *ends))
 
         return crossing(reached[0], reached[0] - 1), crossing(reached[-1], reached[-1] + 1)
+
+
+def slopes(values: Floats) -> Floats:
+    """Derivatives by each free coordinate, from values at the points of `Surface.nudged`."""
+    return np.asarray((values[0] - values[1:]) / _STEP)
 
 
 def _spread(low: Floats | float, high: Floats | float, points: int) -> Floats:

@@ -84,22 +84,30 @@ class Timing:
     def _per_onset(self, exit_rate: Floats, sensitivity: Floats, decay: Floats | None) -> Floats:
         screen = self.is_screen
         if decay is None:
-            pool = self._pool(exit_rate, 1 - sensitivity, 0.0)
-            found = sensitivity * pool
+            rates = self._constant_pool(exit_rate, 1 - sensitivity)
+            rates[:, screen] *= sensitivity
         else:
-            pool = self._pool(exit_rate, 1.0, decay)
-            found = pool - self._pool(exit_rate, 1.0, decay, screened_now=1)
-        exits = exit_rate * np.where(screen, 1, self.duration)
-        surfacing = 1 + (1 - exit_rate * pool) * np.expm1(-exits) / exits
-        return np.asarray(np.maximum(np.where(screen, found, surfacing), 0))
+            rates = self._decaying_pool(exit_rate, decay, slice(None), screened_now=0)
+            rates[:, screen] -= self._decaying_pool(exit_rate, decay, screen, screened_now=1)
+        exits = exit_rate * self.duration[~screen]
+        rates[:, ~screen] = 1 + (1 - exit_rate * rates[:, ~screen]) * np.expm1(-exits) / exits
+        return np.maximum(rates, 0)
 
-    def _pool(
-        self, exit_rate: Floats, miss: Floats | float, decay: Floats | float, screened_now: int = 0
-    ) -> Floats:
+    def _constant_pool(self, exit_rate: Floats, miss: Floats) -> Floats:
         pool = np.zeros((len(exit_rate), len(self.duration)))
-        for k in reversed(range(self.width.shape[1])):
-            loss = exit_rate + (k + screened_now) * decay
-            delay = self.delay[:, k] + screened_now * self.elapsed[:, k]
-            remaining = np.exp(-exit_rate * self.elapsed[:, k] - decay * delay)
-            pool = pool * miss - remaining * np.expm1(-loss * self.width[:, k]) / loss
+        for width, elapsed in zip(self.width.T[::-1], self.elapsed.T[::-1], strict=True):
+            pool = pool * miss - np.exp(-exit_rate * elapsed) * np.expm1(-exit_rate * width)
+        return pool / exit_rate
+
+    def _decaying_pool(
+        self, exit_rate: Floats, decay: Floats, rows: Bools | slice, screened_now: int
+    ) -> Floats:
+        width, elapsed, delay = self.width[rows].T, self.elapsed[rows].T, self.delay[rows].T
+        pool = np.zeros((len(exit_rate), width.shape[1]))
+        fall = -exit_rate - screened_now * decay
+        for k in range(len(width)):
+            slope = fall - k * decay
+            pool += (
+                np.exp(fall * elapsed[k] - decay * delay[k]) * np.expm1(slope * width[k]) / slope
+            )
         return pool

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from pystan_models.analyses.sojourn.likelihood import Region, Surface
+from pystan_models.analyses.sojourn.likelihood import Region, Surface, slopes
 from pystan_models.analyses.sojourn.pool import Parameters
 from pystan_models.analyses.sojourn.search import crest
 from pystan_models.arrays import Floats
@@ -98,9 +98,7 @@ class Profile:
         if self.surface.remote(hit, stay).any():
             return np.full(values.shape[1], np.nan)
         with np.errstate(invalid="ignore"):
-            return np.asarray(
-                np.linalg.norm(np.linalg.pinv(root) @ (values[1:] - values[0]), axis=0)
-            )
+            return np.asarray(np.linalg.norm(np.linalg.pinv(root) @ slopes(values), axis=0))
 
 
 def _run_off(far: Floats, near: Floats, most: Ceiling) -> Floats:

@@ -8,7 +8,7 @@ import click
 
 import pystan_models as psm
 from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand, ExtraTable
+from pystan_models.cli.analysis import AnalysisCommand, ExtraPlot, ExtraTable
 from pystan_models.cli.options import NUMBERS, choice, option
 
 
@@ -39,6 +39,11 @@ def _schedule_option(required: bool) -> click.Option:
 
 def _interval(given: Mapping[str, Any]) -> dict[str, Any]:
     return {name: given[name] for name in ("interval", "prob")}
+
+
+def _plan(given: Mapping[str, Any]) -> dict[str, Any]:
+    named = {name: given[name] for name in ("horizon", "people", "against")}
+    return {"schedules": given["schedule"] or None, **named, **_interval(given)}
 
 
 _LOOKBACK = option(
@@ -100,14 +105,25 @@ ANALYSES = [
             ExtraTable(
                 "schedules",
                 "Schedules",
-                lambda fit, o: fit.compare_schedules(
-                    o["schedule"],
-                    horizon=o["horizon"],
-                    people=o["people"],
-                    against=o["against"],
-                    **_interval(o),
-                ),
+                lambda fit, o: fit.compare_schedules(**_plan(o)),
                 needs=["schedule"],
+            ),
+        ],
+        plots=[
+            ExtraPlot(
+                "fit",
+                "Save a plot of observed and expected cases.",
+                lambda fit, o: fit.plot_fit(prob=o["prob"]),
+            ),
+            ExtraPlot(
+                "joint-region",
+                "Save a plot of the joint confidence region.",
+                lambda fit, o: fit.plot_joint_region(prob=o["prob"]),
+            ),
+            ExtraPlot(
+                "schedules",
+                "Save a plot of the schedules.",
+                lambda fit, o: fit.plot_schedules(**_plan(o)),
             ),
         ],
     )
