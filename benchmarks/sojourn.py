@@ -37,7 +37,17 @@ def time_fits(tables, sampler, **options):
 
 def against_jags(sampler, seeds):
     job = prepare_sojourn(*TABLES, group="age_group")
-    used = "n_groups n_screens n_intervals group cases exposure duration width elapsed".split()
+    used = [
+        "n_groups",
+        "n_screens",
+        "n_intervals",
+        "group",
+        "cases",
+        "exposure",
+        "duration",
+        "width",
+        "elapsed",
+    ]
     data = {name: job.data[name] for name in used}
     data["stretches"] = (job.data["width"] == 1e100).argmax(axis=1) + 1
     ratios = []

@@ -73,7 +73,7 @@ ANALYSES = [
         classical=True,
         table_options=[
             option("--under", "Times, for the share of sojourns under each.", type=NUMBERS),
-            option("--over", "Times, for the share of lead times over each.", type=NUMBERS),
+            option("--over", "With --table lead-time: the share over each time.", type=NUMBERS),
             _schedule_option(required=False),
             _HORIZON,
             _PEOPLE,

@@ -1,0 +1,208 @@
+"""Jiang 2014, chapter 4: sojourn time and sensitivity in the Ontario Breast Screening Program."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystan_models import datasets
+from pystan_models.analyses.sojourn import SojournFit, compare_schedules, fit_sojourn
+from pystan_models.errors import ModelWarning
+from pystan_models.inference.distributions import Fixed
+from pystan_models.inference.sampler import Sampler
+from pystan_models.studies.comparison import Reproduction, Row
+from pystan_models.studies.reproduction import _sojourn_printed as paper
+
+_PARTS = {"estimate": "", "lower": ", lower", "upper": ", upper"}
+_PRINTED = {"constant": paper.MODEL_I, "decaying": paper.MODEL_II}
+_TITLES = {"constant": "Model I", "decaying": "Model II"}
+_SCALE = {"onset_rate": 1000}
+_METHOD = (
+    "Poisson maximum likelihood with 95% profile limits and an endless lookback; onsets are per "
+    "1,000 person-years. The thesis gives the number of earlier screens, and their times are our "
+    "assumption. A figure that differs from the printed one must still match an independent "
+    "calculation, to the tolerance shown."
+)
+_REASONS = {
+    "constant": (
+        "The printed values are not a maximum of the Poisson likelihood. The thesis's likelihood "
+        "(4.4) lacks the term for the expected counts, its formula for later screens is wrong, and "
+        "it does not give the screening times that it used."
+    ),
+    "decaying": (
+        "The thesis's Model II formulas are wrong: its expected counts at later screens seem to "
+        "leave out the cancers missed before (see below). With the right ones the best fit is a "
+        "screen that misses nothing. Its table gives 1 / mean sojourn, and repeats Model I's "
+        "onsets, so those here are from its text."
+    ),
+}
+
+
+def reproduce(seed: int, sampler: Sampler) -> Reproduction:
+    """Tables 4.4 and 4.5, the chi-squares and Figure 4.2."""
+    fits = {model: _fit(false_negative=model) for model in _PRINTED}
+    bayes = _fit(method="bayes", seed=seed, sampler=sampler)
+    rows = [
+        *_table_4_4(),
+        *(row for model, fit in fits.items() for row in _table_4_5(model, fit)),
+        *_why_they_differ(fits),
+        *_not_printed(fits["constant"], bayes),
+        *_trials(),
+        *Row.convergence({"Model I, Bayesian": bayes}),
+    ]
+    citation = " ".join(datasets.citation("obsp_screens").split()).partition(" Tables")[0]
+    figures = {
+        "figure_4_2_model_1": fits["constant"].plot_joint_region,
+        "figure_4_2_model_2": fits["decaying"].plot_joint_region,
+        "tables_4_1_to_4_3": fits["constant"].plot_fit,
+    }
+    return Reproduction("sojourn", f"{citation} Chapter 4.", rows, _METHOD, figures)
+
+
+def _tables() -> list[pd.DataFrame]:
+    return [datasets.load(name) for name in ("obsp_screens", "obsp_intervals")]
+
+
+def _fit(
+    tables: list[pd.DataFrame] | None = None, method: str = "ml", **options: Any
+) -> SojournFit:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)  # the bad fit has rows of its own
+        screens, intervals = tables or _tables()
+        return fit_sojourn(screens, intervals, group="age_group", method=method, **options)
+
+
+def _printed_values(model: str, group: int) -> dict[str, float]:
+    return {k: values[group][0] / _SCALE.get(k, 1) for k, values in _PRINTED[model].items()}
+
+
+def _table_4_4() -> Iterator[Row]:
+    section = "Table 4.4: schedules over 12 years, per 1,000 women"
+    stated = _printed_values("constant", 0)
+
+    def table(**changed: float) -> pd.DataFrame:
+        found = compare_schedules(
+            list(paper.SCHEDULES),
+            horizon=paper.HORIZON,
+            lookback=paper.LOOKBACK,
+            **stated | changed,
+        )
+        found["percentage_screen_detected"] = 100 * found["screen_detected_share"]
+        return found[
+            ["screens", "screen_detected", "interval_cancers", "percentage_screen_detected"]
+        ]
+
+    ours = table()
+    from_inputs = sum(
+        abs(table(**{k: v + 0.005 / _SCALE.get(k, 1)}) - ours) for k, v in stated.items()
+    )
+    tolerances = (from_inputs + np.array([0, 0.005, 0.005, 0.5])).to_numpy()
+    note = (
+        "From the youngest group's printed estimates, and a lookback of 10 years that the thesis "
+        "does not state. A tolerance is the rounding of the figure and of those three estimates."
+    )
+    for k, (gap, printed) in enumerate(paper.SCHEDULES.items()):
+        for name, value, tolerance in zip(ours.columns, printed, tolerances[k], strict=True):
+            item, computed = f"every {gap}: {name.replace('_', ' ')}", ours[name][k]
+            if name == "interval_cancers" and gap in paper.RECOMPUTED_INTERVAL_CANCERS:
+                expected = paper.RECOMPUTED_INTERVAL_CANCERS[gap]
+                reason = "1% above the printed figure, for no cause that we could find."
+                yield Row.differs(
+                    section, item, value, computed, 0.005, expected=expected, reason=reason
+                )
+            else:
+                yield Row.compare(section, item, value, computed, tolerance, note=note)
+
+
+def _table_4_5(model: str, fit: SojournFit) -> Iterator[Row]:
+    section, reason = f"Table 4.5: {_TITLES[model]} fitted to Tables 4.1 to 4.3", _REASONS[model]
+    summary, found = fit.summary().set_index(["quantity", "group"]), fit.goodness_of_fit()
+    for g, group in enumerate(paper.GROUPS):
+        for name, printed in _PRINTED[model].items():
+            checks = paper.RECOMPUTED[model][name][g]
+            for (column, part), value, expected in zip(
+                _PARTS.items(), printed[g], checks, strict=False
+            ):
+                item = f"{group}: {name.replace('_', ' ')}{part}"
+                ours = summary.loc[(name, group), column] * _SCALE.get(name, 1)
+                if value == expected:
+                    yield Row.compare(section, item, value, ours, 0.0005)
+                else:
+                    yield Row.differs(
+                        section, item, value, ours, 0.0005, expected=expected, reason=reason
+                    )
+        yield Row.differs(
+            section,
+            f"{group}: chi-square (ours on {found['df'][g]} df)",
+            paper.CHI_SQUARE[model][g],
+            found["chi_square"][g],
+            0.005,
+            expected=paper.RECOMPUTED_CHI_SQUARE[model][g],
+            reason=reason,
+        )
+
+
+def _why_they_differ(fits: dict[str, SojournFit]) -> Iterator[Row]:
+    section = "How far Table 4.5 is from the maximum"
+    summary = fits["constant"].summary().set_index(["quantity", "group"])
+    for g, group in enumerate(paper.GROUPS):
+        for name in ("sensitivity", "mean_sojourn"):
+            value, ours = paper.MODEL_I[name][g][0], summary.loc[(name, group)]
+            item = f"Model I, {group}: printed {name.replace('_', ' ')} is inside our interval"
+            yield Row.claim(section, item, value, ours["lower"] <= value <= ours["upper"])
+    for model, fit in fits.items():
+        known = {
+            f"{name}[{group}]": Fixed(value)
+            for g, group in enumerate(paper.GROUPS)
+            for name, value in _printed_values(model, g).items()
+        }
+        held = _fit(false_negative=model, priors=known).goodness_of_fit()
+        excess = held["deviance"] - fit.goodness_of_fit()["deviance"]
+        for group, value in zip(paper.GROUPS, excess, strict=True):
+            item = f"{_TITLES[model]}, {group}: deviance of the printed values, above ours"
+            yield Row.not_printed(section, item, value)
+
+    women, printed = paper.SECOND_SCREEN
+    stated = _printed_values("decaying", 0)
+    new_only = compare_schedules([[2]], lookback=0, people=women, **stated)["screen_detected"][0]
+    both = compare_schedules([[0], [0, 2]], lookback=paper.LOOKBACK, people=women, **stated)
+    item = "Model II, 50-55: cases expected at the second screen"
+    note = f"At its printed estimates. Table 4.1 has {printed}, which is close to the new ones."
+    yield Row.not_printed(section, f"{item}, new only", new_only, note)
+    yield Row.not_printed(section, f"{item}, all", both["screen_detected"].diff()[1], note)
+
+
+def _not_printed(fit: SojournFit, bayes: SojournFit) -> Iterator[Row]:
+    section = "Model I: other results"
+    youngest = fit.goodness_of_fit()["p_value"][0]
+    yield Row.claim(
+        section, "50-55: the model fits badly (p below 0.01)", youngest, youngest < 0.01
+    )
+    note = "From its own estimates, the thesis gives about 35-40% under 2 years and 67-72% under 5."
+    for row in fit.sojourn_under([2, 5]).itertuples():
+        item = f"{row.group}: share with a sojourn under {row.time:g} years"
+        yield Row.not_printed(section, item, row.estimate, note)
+    for row in bayes.summary().itertuples():
+        item = f"{row.group}: posterior mean of {row.quantity.replace('_', ' ')}"
+        yield Row.not_printed(section, item, row.estimate * _SCALE.get(row.quantity, 1))
+
+    annual = _tables()
+    for table in annual:
+        counts = table["previous_screens"].fillna("").str.split().str.len()
+        table["previous_screens"] = [list(range(count)) for count in counts]
+    note = (
+        "The same counts, with the earlier screens put in years 0, 1, 2: the assumed times matter."
+    )
+    for row in _fit(annual).summary().query("quantity == 'mean_sojourn'").itertuples():
+        yield Row.not_printed(section, f"{row.group}: mean sojourn if annual", row.estimate, note)
+
+
+def _trials() -> Iterator[Row]:
+    note = "The thesis does not print the counts that it took from the two trials."
+    for trial, printed in paper.TRIALS.items():
+        for name, value in zip(paper.MODEL_I, printed, strict=True):
+            yield Row.not_public(
+                "Table 4.5: trials", f"{trial}: {name.replace('_', ' ')}", value, note
+            )
