@@ -181,4 +181,6 @@ def test_plots_show_the_tables():
     outline = fit.joint_region().query("group == '65+'")[["mean_sojourn", "false_negative_rate"]]
     np.testing.assert_array_equal(fit.plot_joint_region().axes[2].patches[0].get_xy(), outline)
     shares = fit.compare_schedules(2).query("quantity == 'screen_detected_share'")["estimate"]
-    assert [line.get_xdata()[0] for line in fit.plot_schedules(2).axes[2].lines] == list(shares)
+    assert [x for line in fit.plot_schedules(2).axes[2].lines for x in line.get_xdata()] == list(
+        shares
+    )

@@ -166,8 +166,13 @@ def test_doubtful_readings_draw_a_caution():
     assert "every earlier screen" in caution(
         screens.assign(previous_screens=["", "0", "0"]), intervals
     )
-    assert "twice as many" in caution(screens, intervals.eval("person_years = person_years * 12"))
-    assert "under 15%" in caution(screens, intervals.eval("person_years = person_years / 12"))
+    assert "about 234,000 people" in caution(
+        screens, intervals.eval("person_years = person_years * 12")
+    )
+    assert "about 1,625 people" in caution(
+        screens, intervals.eval("person_years = person_years / 12")
+    )
+    assert "rows 0 and 1 overlap" in caution(*changed(plain(), 1, 0, end=2))
     assert "to be rare" in caution(screens.assign(cases=5000), intervals)
     ages = screens.eval("time = time + 50"), intervals.eval("start = start + 50\nend = end + 50")
     assert "begin at time 50" in caution(*ages, lookback=10)

@@ -78,7 +78,7 @@ def read_rounds(
         np.concatenate([part.cases for part in parts]),
     )
     cautions += _mixed_histories(parts, pasts, schedules, rounding)
-    cautions += _mixed_units(at, between, pasts[1], rounding)
+    cautions += _mixed_units(rounds, second.source, rounding)
     return rounds, [*first.notes, *second.notes], cautions
 
 
@@ -215,23 +215,22 @@ def _mixed_histories(
     return []
 
 
-def _mixed_units(at: _Part, between: _Part, pasts: list[History], rounding: float) -> list[str]:
+def _mixed_units(rounds: Rounds, source: str, rounding: float) -> list[str]:
     """A caution if the person-years do not suit the numbers screened, as when they are months."""
-    followed = between.exposure / (between.end - between.start)
-    share = np.full(len(followed), np.nan)
-    for k, past in enumerate(pasts):
-        if past:
-            same = (at.group == between.group[k]) & (abs(at.start - past[-1]) <= rounding)
-            share[k] = followed[k] / (at.exposure[same].sum() or np.nan)
-    known = ~np.isnan(share)
-    remedy = "Check that person_years is in the unit of start and end: every estimate rests on it."
-    place = f'{between.table.source}, column "person_years"'
-    if known.any() and np.average(share[known] > 2, weights=followed[known] + 1e-9) > 0.5:
-        rows = between.table.where(share > 2)
-        return [
-            f"{place}: over twice as many people are followed as were screened, in {rows}. {remedy}"
-        ]
-    at_once = np.bincount(np.unique(between.start, return_inverse=True)[1], np.nan_to_num(share))
-    if known.any() and at_once.max() < 0.15 * len(set(between.group[known])):
-        return [f"{place}: under 15% of the people screened are followed afterwards. {remedy}"]
-    return []
+    cautions = []
+    for g in range(len(rounds.groups)):
+        rows = rounds.of_group(g)
+        screen, again = rows.is_screen, np.isfinite(rows.waited)
+        time = np.unique(rows.start[screen], return_inverse=True)[1]
+        largest_round = np.bincount(time, rows.exposure[screen]).max()
+        screened = max(largest_round, rows.exposure[screen & ~again].sum())
+        start, end, years = (x[~screen & again] for x in (rows.start, rows.end, rows.exposure))
+        moments = np.unique(start)[:, None] + rounding
+        followed = (((start <= moments) & (moments < end)) @ (years / (end - start))).max(initial=0)
+        if followed and not 0.15 * screened < followed < 4 * screened:
+            cautions.append(
+                f'{source}, column "person_years": it implies about {followed:,.0f} people at once'
+                f"{rounds.in_group(g)}, but about {screened:,.0f} were screened. Check that it is "
+                "in the unit of start and end."
+            )
+    return cautions

@@ -40,6 +40,11 @@ def of_rows(rounds: Rounds) -> tuple[list[str], list[str]]:
             f"cancers have had {first + rounds.lookback:g} to gather by then. If you meant "
             f"{rounds.lookback:g}, count time from the first screen."
         )
+    if pair := _overlap(collapsed):
+        cautions.append(
+            f"Intervals rows {listing(pair)} overlap in time and share a history. If they are the "
+            "same people, their cases count twice: keep one."
+        )
     large = collapsed.is_screen & (collapsed.cases >= 20)
     if (share := (collapsed.cases / collapsed.exposure)[large].max(initial=0)) > _COMMON:
         cautions.append(
@@ -47,6 +52,19 @@ def of_rows(rounds: Rounds) -> tuple[list[str], list[str]]:
             "so its estimates are biased here."
         )
     return notes, cautions
+
+
+def _overlap(rows: Rounds) -> list[str]:
+    """Two collapsed rows of one group and history whose intervals overlap, if there are any."""
+    latest: dict[object, int] = {}
+    for k in np.flatnonzero(~rows.is_screen):
+        key = rows.group[k], rows.history[k]
+        if key in latest and rows.end[latest[key]] - rows.start[k] > 1e-3 * (
+            rows.end[k] - rows.start[k]
+        ):
+            return [rows.row[latest[key]], rows.row[k]]
+        latest[key] = int(k)
+    return []
 
 
 def why_no_maximum(surface: Surface) -> str | None:
