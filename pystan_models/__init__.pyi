@@ -1,4 +1,7 @@
 from . import datasets as datasets
+from .analyses.capture_recapture import CaptureRecaptureFit as CaptureRecaptureFit
+from .analyses.capture_recapture import fit_capture_recapture as fit_capture_recapture
+from .analyses.capture_recapture import simulate_capture_recapture as simulate_capture_recapture
 from .analyses.latent_class import LatentClassFit as LatentClassFit
 from .analyses.latent_class import accuracy_against_reference as accuracy_against_reference
 from .analyses.latent_class import fit_latent_class as fit_latent_class

@@ -1,0 +1,200 @@
+"""A table of cases, checked and counted by stratum and by the sources that found them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.reporting.text import counted
+from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.table import NOT_DONE, Table, collapse, column_names
+
+MOST_SOURCES = 10
+MOST_STRATA = 20_000
+MOST_CELLS = 1_000_000
+
+
+class Subset(NamedTuple):
+    """Strata that are reported together, and their labels in the summary."""
+
+    group: str
+    term: str
+    strata: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Cases by stratum and pattern. Every stratum, and every level, has a case.
+
+    Attributes:
+        sources, variables: The names of the sources, and of the stratifying variables.
+        levels: The labels of each variable.
+        level: Each stratum's level, shaped (stratum, variable).
+        count: Shaped (stratum, pattern), in the order of `patterns`.
+    """
+
+    sources: list[str]
+    variables: list[str]
+    levels: list[list[str]]
+    level: Ints
+    count: Ints
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    @cached_property
+    def patterns(self) -> Bools:
+        """Whether each observable pattern has each source. Pattern p is p + 1 in binary."""
+        numbers = np.arange(1, 2 ** len(self.sources))[:, None]
+        return np.asarray(numbers >> np.arange(len(self.sources)) & 1, dtype=bool)
+
+    @cached_property
+    def observed(self) -> Floats:
+        """The cases in each stratum."""
+        return np.asarray(self.count.sum(axis=1), dtype=float)
+
+    @cached_property
+    def found(self) -> Floats:
+        """The cases that each source found, shaped (stratum, source)."""
+        return np.asarray(self.count @ self.patterns.astype(float))
+
+    @cached_property
+    def figures(self) -> list[Subset]:
+        """All strata together, and then each level of each variable."""
+        figures = [Subset("", "", np.arange(len(self)))]
+        for name, labels, level in zip(self.variables, self.levels, self.level.T, strict=True):
+            members = np.split(np.argsort(level, kind="stable"), np.bincount(level).cumsum()[:-1])
+            figures += [Subset(label, name, at) for label, at in zip(labels, members, strict=True)]
+        return figures
+
+    @cached_property
+    def strata(self) -> list[Subset]:
+        """Each stratum alone, labelled like "skin, 75+" in the term "site:age"."""
+        term = ":".join(self.variables)
+        return [
+            Subset(", ".join(self.levels[v][k] for v, k in enumerate(row)), term, np.array([g]))
+            for g, row in enumerate(self.level)
+        ]
+
+    def figures_of(self, variable: str) -> list[int]:
+        """The positions among `figures` of one variable's levels."""
+        if not self.variables:
+            raise InputError("This fit has no strata. Fit again with strata=[...] (--strata).")
+        check_choice("by", variable, self.variables)
+        return [k for k, figure in enumerate(self.figures) if figure.term == variable]
+
+    def having(self, sources: Iterable[str]) -> Bools:
+        """Which patterns have all of these sources."""
+        return np.asarray(self.patterns[:, [self.sources.index(s) for s in sources]].all(axis=1))
+
+    def sources_of(self, pattern: int) -> list[str]:
+        return [s for s, has in zip(self.sources, self.patterns[pattern], strict=True) if has]
+
+    def labels(self, subsets: Sequence[Subset]) -> pd.DataFrame:
+        """``group, term, observed`` for each subset."""
+        rows = [(s.group, s.term, int(self.observed[s.strata].sum())) for s in subsets]
+        return pd.DataFrame(rows, columns=["group", "term", "observed"])
+
+    def merged(self) -> Self:
+        """All strata as one."""
+        level, count = np.zeros((1, 0), dtype=np.int64), self.count.sum(axis=0, keepdims=True)
+        return replace(self, variables=[], levels=[], level=level, count=count)
+
+    def details(self) -> dict[str, Any]:
+        return {"sources": self.sources, "variables": self.variables, "levels": self.levels}
+
+    def to_table(self) -> pd.DataFrame:
+        columns = {f"level_{v}": column for v, column in enumerate(self.level.T)}
+        columns |= {f"pattern_{p + 1}": column for p, column in enumerate(self.count.T)}
+        return pd.DataFrame(columns, dtype=np.int64)
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, details: Mapping[str, Any]) -> Self:
+        level, count = (table.filter(like=k).to_numpy(np.int64) for k in ("level_", "pattern_"))
+        return cls(details["sources"], details["variables"], details["levels"], level, count)
+
+
+def read_counts(
+    data: TableLike, sources: Sequence[str], count: str | None, strata: str | Sequence[str] | None
+) -> tuple[Counts, str, list[str]]:
+    """The counts in a table, a line that describes them, and notes on how it was read."""
+    sources, variables = column_names("sources", sources), column_names("strata", strata)
+    if not 2 <= len(sources) <= MOST_SOURCES:
+        raise InputError(
+            f"sources must name from 2 to {MOST_SOURCES} columns, not {len(sources)}: the missed "
+            "cases are estimated from the overlap between sources."
+        )
+    table = as_table(data)
+    table.require(*sources, *variables, count)
+    pattern, cases = _read_cases(table, sources, count)
+    labels = [table.labels(variable) for variable in variables]
+    table.check()
+    if not cases.any():
+        table.problem(count, "every count is 0. Give the number of cases in each row.")
+        table.check()
+
+    notes, kept = list(table.notes), cases > 0
+    first, totals, stratum = collapse([codes for codes, _ in labels], cases)
+    if (empty := first[totals == 0]).size:
+        names = [f'"{", ".join(of[codes[row]] for codes, of in labels)}"' for row in empty]
+        notes.append(f"No case was found in stratum {listing(names)}, so it has no estimate.")
+    first, stratum = first[totals > 0], (np.cumsum(totals > 0) - 1)[stratum]
+    width = 2 ** len(sources) - 1
+    if len(first) > (most := min(MOST_STRATA, MOST_CELLS // width)):
+        table.problem(
+            None,
+            f"{listing(variables)} make {len(first):,} strata, and the most is {most:,}. "
+            "Is one an id, a date or an exact age? Group its values.",
+        )
+        table.check()
+    cell = stratum[kept] * width + pattern[kept] - 1
+    matrix = np.bincount(cell, cases[kept], len(first) * width).astype(np.int64).reshape(-1, width)
+    level, levels = np.zeros((len(first), len(variables)), dtype=np.int64), []
+    for v, (codes, names) in enumerate(labels):
+        used, level[:, v] = np.unique(codes[first], return_inverse=True)
+        levels.append([names[k] for k in used])
+    counts = Counts(sources, variables, levels, level, matrix)
+
+    for source, found in zip(sources, counts.found.sum(axis=0), strict=True):
+        if not found:
+            table.problem(source, "this source found no case. Leave it out of sources.")
+    table.check()
+    if count is None and table.has("count") and "count" not in (*sources, *variables):
+        notes.append(
+            'Each row was taken as one case, although there is a column "count". '
+            'If rows are patterns, give count="count" (--count count).'
+        )
+    where = f" in {counted(len(counts), 'stratum', 'strata')}" if variables else ""
+    described = f"{counted(matrix.sum(), 'case')}{where} ({counted(len(table), 'row')})"
+    return counts, f"{described}, {len(sources)} sources", notes
+
+
+def _read_cases(table: Table, sources: list[str], count: str | None) -> tuple[Ints, Ints]:
+    """Each row's pattern as a binary number, and its cases."""
+    pattern = np.zeros(len(table), dtype=np.int64)
+    unseen = np.ones(len(table), dtype=bool)
+    for k, source in enumerate(sources):
+        found = table.binary(source, missing_ok=True)
+        remedy = "Write 0 if this source did not find the case, and 1 if it did."
+        table.flag(source, found == NOT_DONE, "the value is missing", remedy)
+        pattern += (found == 1).astype(np.int64) << k
+        unseen &= found == 0
+    cases = table.counts(None)
+    if count is not None:  # tables often list the unknown cell with a blank count
+        values = table.numbers(count, lower=0, upper=1e12, whole=True, missing_ok=True)
+        table.check()
+        remedy = "Write 0 if no case had that pattern."
+        table.flag(count, np.isnan(values) & ~unseen, "the value is missing", remedy)
+        cases = np.nan_to_num(values).astype(np.int64)
+    table.flag(
+        None,
+        unseen & (cases > 0),
+        f"none of {listing(sources, MOST_SOURCES)} found the case",
+        "Those are the cases to be estimated. Add the source that found them, or remove the rows.",
+    )
+    return pattern, cases

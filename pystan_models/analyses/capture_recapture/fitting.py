@@ -1,0 +1,166 @@
+"""`fit_capture_recapture`: from a table to a fit."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pystan_models.analyses.capture_recapture import selection, wording
+from pystan_models.analyses.capture_recapture.bayesian import prepare_capture_recapture
+from pystan_models.analyses.capture_recapture.classical import Estimator
+from pystan_models.analyses.capture_recapture.counts import Counts, read_counts
+from pystan_models.analyses.capture_recapture.results import CaptureRecaptureFit
+from pystan_models.analyses.capture_recapture.terms import (
+    Interactions,
+    Model,
+    asks_to_select,
+    read_interactions,
+)
+from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.files import PathLike
+from pystan_models.inference.distributions import Fixed, Prior
+from pystan_models.inference.priors import PriorsLike
+from pystan_models.inference.record import Study
+from pystan_models.inference.sampler import Sampler
+from pystan_models.reporting.text import counted
+from pystan_models.tables.reading import TableLike
+
+
+def fit_capture_recapture(
+    data: TableLike,
+    sources: Sequence[str],
+    *,
+    count: str | None = None,
+    strata: str | Sequence[str] | None = None,
+    interactions: Interactions = None,
+    odds_ratio: float | Prior | str = 1,
+    method: str = "bayes",
+    chapman: bool = False,
+    priors: PriorsLike | None = None,
+    prior_only: bool = False,
+    seed: int | None = None,
+    sampler: Sampler | None = None,
+    program: PathLike | None = None,
+    extra_data: Mapping[str, Any] | None = None,
+) -> CaptureRecaptureFit:
+    """Estimate the cases that every source missed, and so the completeness of a registry.
+
+    Args:
+        data: A DataFrame or file with a row per case, or per pattern. An absent pattern is a zero.
+        sources: Two or more columns: 1 if that source found the case, and 0 if not.
+        count: The column with the number of cases in each row.
+        strata: Columns such as site, age group or hospital. Each combination is a stratum, and
+            each level of each gets an estimate.
+        interactions: Tuples of columns, such as ``[("clinic", "hospital")]``. With none, sources
+            are independent within each stratum. Terms among sources add a dependence that all
+            strata share. For "ml", once a term names a stratifying variable, or "main" is in the
+            list, the model is the main effects and just these terms; and "select" chooses the
+            terms as `CaptureRecaptureFit.select_model` does.
+        odds_ratio: The dependence that the data cannot show, which multiplies the missed cases.
+            With two sources it is the odds ratio between them. For "bayes" it may be a prior.
+        method: "bayes" pools capture probabilities partly across strata. "ml" is the log-linear
+            model, which for two sources and no interactions is the simple estimate.
+        chapman: For "ml" with two sources, apply Chapman's correction in each stratum.
+        priors: Priors by name: ``central_capture``, ``capture_sd``, ``interaction`` and
+            ``odds_ratio``. A label narrows one, as in ``"central_capture[pathology]"``.
+        prior_only: Draw from the priors, leaving out the likelihood.
+        seed: Makes the draws repeatable. If None, one is drawn and recorded.
+        sampler: The engine and the sampler's settings.
+        program: An edited copy of the Stan program to run instead.
+        extra_data: Further data that the edited program declares.
+    """
+    check_choice("method", method, ("bayes", "ml"))
+    if method == "bayes":
+        job = prepare_capture_recapture(
+            data,
+            sources,
+            count=count,
+            strata=strata,
+            interactions=interactions,
+            odds_ratio=odds_ratio,
+            chapman=chapman,
+            priors=priors,
+            prior_only=prior_only,
+        )
+        return job.run(CaptureRecaptureFit, seed, sampler, program, extra_data)
+
+    ratio = wording.read_odds_ratio(odds_ratio)
+    if not isinstance(ratio, Fixed):
+        raise InputError('With method="ml", odds_ratio is a number. A prior needs method="bayes".')
+    given = {
+        "priors": priors,
+        "prior_only": prior_only,
+        "program": program,
+        "extra_data": extra_data,
+    }
+    if unused := [name for name, value in given.items() if value]:
+        raise InputError(f'method="ml" cannot use {listing(unused)}. Give method="bayes".')
+    return _classical(*read_counts(data, sources, count, strata), interactions, ratio, chapman)
+
+
+def _classical(
+    counts: Counts,
+    description: str,
+    notes: list[str],
+    interactions: Interactions,
+    ratio: Fixed,
+    chapman: bool,
+) -> CaptureRecaptureFit:
+    tables, plain = {"counts": counts.to_table()}, Model.within_strata(counts)
+    if asks_to_select(interactions):
+        model, tables["selection"] = selection.select(counts, 0.05, ratio.value)
+        notes.append("The intervals take the selected model as given, so they are too narrow.")
+    else:
+        terms, spelt_out = read_interactions(interactions, counts)
+        model = (Model.main_effects(counts) if spelt_out else plain).plus(terms)
+    simple = len(counts.sources) == 2 and model == plain
+    if chapman and not (simple and "selection" not in tables):
+        raise InputError(
+            "Chapman's correction is for two sources with no interactions. Leave out chapman."
+        )
+    estimator = Estimator.of(counts, model, bool(chapman))
+    cautions = _review(estimator, simple, chapman)
+
+    name = "Chapman's estimate" if chapman else "simple estimate" if simple else "log-linear model"
+    description += f", {name}" + " summed over strata" * (simple and len(counts) > 1)
+    notes.append(wording.assumptions(counts, model.between(counts.sources), ratio))
+    details = {"terms": model.terms, "odds_ratio": ratio.value, "chapman": bool(chapman)}
+    study = Study(description, counts.details() | details, tables, notes, cautions)
+    failed = "The log-linear fit did not converge: drop an interaction, or merge strata."
+    fit = CaptureRecaptureFit._classical(study, [] if estimator.fit.converged else [failed])
+    fit._estimator = estimator  # spares fitting again, as a loaded fit does
+    return fit
+
+
+def _review(estimator: Estimator, simple: bool, chapman: bool) -> list[str]:
+    """Cautions on empty cells and on the fit. With no estimate at all, an error."""
+    fit, counts, cautions = estimator.fit, estimator.counts, []
+    if (failed := np.isnan(fit.missed)).any():
+        remedies = ["merge strata"] * (len(counts) > 1)
+        remedies += ["drop an interaction"] * bool(fit.model.between(counts.sources))
+        remedies += ['use method="bayes", which pools the strata'] * (len(counts) > 1)
+        remedy = ", or ".join(remedies or ["check the record linkage"])
+        remedy = f"{remedy[0].upper()}{remedy[1:]}."
+        remedy += " chapman=True (--chapman) gives a figure, but it is biased low." * simple
+        if failed.all():
+            raise InputError(f"No estimate exists: {fit.reason()}. {remedy}")
+        cautions.append(
+            f"No estimate exists in {counted(failed.sum(), 'stratum', 'strata')}, so the overall "
+            f"figures, and those of the levels concerned, are blank: {fit.reason()}. {remedy}"
+        )
+
+    def where(mask: Any) -> str:
+        names = [f'"{counts.strata[g].group}"' for g in np.flatnonzero(mask)]
+        return f" in stratum {listing(names)}" * bool(counts.variables)
+
+    if chapman and (none := counts.count[:, 2] == 0).any():
+        cautions.append(
+            f"No case was found by both {listing(counts.sources)}{where(none)}. Chapman's figure "
+            "and its upper limit are then too low: the data set no upper limit."
+        )
+    if (zero := fit.missed == 0).any():
+        cautions.append(
+            f"Empty cells put the estimate of missed cases at 0{where(zero)}. Standard errors "
+            "leave out that uncertainty; the profile intervals do not."
+        )
+    return cautions + wording.misfit(fit.statistics["deviance"], int(fit.statistics["df"]))

@@ -1,0 +1,67 @@
+"""The plots of a capture-recapture fit."""
+
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pystan_models.errors import InputError
+from pystan_models.reporting import plots
+
+_MOST_IN_ORDER = 25
+_MOST_MODELS = 20
+
+
+def completeness(rows: pd.DataFrame, threshold: float | None, legend: str) -> Figure:
+    """Rows of a summary, a panel per variable. Many levels are ranked, the least complete first."""
+    if not (threshold is None or (isinstance(threshold, Real) and 0 < threshold <= 1)):
+        raise InputError(f"threshold must be a proportion, such as 0.95, not {threshold!r}.")
+    panels = list(rows.groupby("term", sort=False))
+    heights = [0.2 + min(0.2 * len(part), 10) for _, part in panels]
+    size = (7, 1 + sum(heights) + 0.4 * len(panels))
+    title = f"Completeness: {legend}"
+    made, grid = plots.figure(title, len(panels), size=size, height_ratios=heights, sharex=True)
+    for axes, (term, part) in zip(grid, panels, strict=True):
+        if len(part) > _MOST_IN_ORDER:
+            part = part.sort_values("estimate")
+        names = [
+            (group or "overall") + " (no estimate)" * bool(np.isnan(estimate))
+            for group, estimate in zip(part["group"], part["estimate"], strict=True)
+        ]
+        plots.forest(axes, part, names)
+        axes.set_title(plots.label(term), fontsize=10, loc="left")
+        if threshold is not None:
+            axes.axvline(threshold, color=plots.colour(1), ls="--", lw=1)
+    line = "" if threshold is None else f" (dashed line: {threshold:g})"
+    grid[-1].set_xlabel(f"share of cases found{line}")
+    return made
+
+
+def odds_ratios(table: pd.DataFrame, legend: str) -> Figure:
+    made, (axes,) = plots.figure(f"Completeness if the sources are dependent: {legend}")
+    table, shade = table.sort_values("odds_ratio"), plots.colour(0)
+    axes.fill_between(table["odds_ratio"], table["lower"], table["upper"], color=shade, alpha=0.2)
+    axes.plot(table["odds_ratio"], table["estimate"], "o-", color=shade, ms=4)
+    axes.axvline(1, color="0.5", ls="--", lw=1)
+    axes.set(xlabel="assumed odds ratio (1 is independence)", ylabel="share of cases found")
+    return made
+
+
+def models(table: pd.DataFrame, prob: float) -> Figure:
+    """The totals of the models with the lowest AIC."""
+    shown = table.head(_MOST_MODELS).rename(columns={"total": "estimate"})
+    which = f"the best {len(shown)} of {len(table):,} models" if len(shown) < len(table) else ""
+    title = f"Total cases under {which or 'each model'}, with {100 * prob:g}% profile intervals"
+    size = (10, 1.5 + 0.27 * len(shown))
+    made, (totals, aic) = plots.figure(title, 1, 2, size, width_ratios=(4, 1), sharey=True)
+    plots.forest(totals, shown, [str(k) for k in range(len(shown))])
+    names = [
+        plots.label(name, 70) + " (no estimate)" * bool(reason)
+        for name, reason in zip(shown["interactions"], shown["no_estimate"], strict=True)
+    ]
+    totals.set_yticks(range(len(shown)), names, fontsize=8)
+    totals.set_xlabel("total cases")
+    aic.barh(range(len(shown)), shown["aic"] - table["aic"].min(), 0.5, color="0.6")
+    aic.set_xlabel("AIC above the best")
+    return made

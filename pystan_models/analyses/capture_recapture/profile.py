@@ -1,0 +1,143 @@
+"""Profile likelihood limits for the number of cases missed in a set of strata.
+
+A candidate number is treated as one more Poisson count, whose mean is the sum of those strata's
+unseen cells. The limits are where the least deviance has risen by the chi-squared quantile. For one
+stratum, that is the deviance of the table with its unseen cell filled in.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from pystan_models.analyses.capture_recapture.loglinear import BlockFit, LogLinear
+from pystan_models.arrays import Floats, Ints
+
+_FEWEST = 1e-6  # a lower limit below this is 0
+_MOST_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class _Whitened:
+    """Log counts as ``start + slope @ z``, scaled so that the deviance is nearly round in z."""
+
+    count: Floats
+    start: Floats
+    slope: Any
+    unseen_start: Floats
+    unseen_slope: Any
+    least: float
+
+    @classmethod
+    def of(cls, part: BlockFit) -> Self:
+        block = part.block
+        # Cells with a fitted count of 0 may fill again as the missed cases rise.
+        weight = np.where(part.support.positive, part.fitted, 0.5)
+        basis, root = np.linalg.qr(block.design * np.sqrt(weight[:, None]))
+        start = np.linalg.solve(root, basis.T @ (np.sqrt(weight) * np.log(weight)))
+        slope, unseen = basis / np.sqrt(weight[:, None]), np.linalg.solve(root.T, block.unseen.T).T
+        return cls(
+            block.count, block.design @ start, slope, block.unseen @ start, unseen, part.deviance
+        )
+
+    @classmethod
+    def joined(cls, parts: list[tuple[Self, Ints]], shift: float) -> Self:
+        """Several blocks as one, keeping the chosen unseen cells and adding to their logs."""
+        from scipy.sparse import block_diag
+
+        def diagonal(matrices: list[Floats]) -> Any:
+            return matrices[0] if len(matrices) == 1 else block_diag(matrices, format="csr")
+
+        return cls(
+            np.concatenate([part.count for part, _ in parts]),
+            np.concatenate([part.start for part, _ in parts]),
+            diagonal([part.slope for part, _ in parts]),
+            np.concatenate([part.unseen_start[at] for part, at in parts]) + shift,
+            diagonal([part.unseen_slope[at] for part, at in parts]),
+            sum(part.least for part, _ in parts),
+        )
+
+    @cached_property
+    def _constants(self) -> tuple[Floats, Floats, Any, Any]:
+        some = self.count > 0
+        return np.log(np.where(some, self.count, 1)), 1.0 * ~some, self.slope.T, self.unseen_slope.T
+
+    def half_deviance(self, z: Floats, missed: float) -> tuple[float, Floats, float]:
+        """Half the rise in deviance, its gradient in z, and its derivative in log ``missed``."""
+        log_count, empty, across, unseen_across = self._constants
+        gap = np.minimum(self.start + self.slope @ z - log_count, 200)
+        ratio = np.expm1(gap)
+        residual = self.count * ratio + empty * (ratio + 1)
+        logs = self.unseen_start + self.unseen_slope @ z
+        share = np.exp(logs - (top := logs.max()))
+        unseen_gap = min(top + math.log(total := share.sum()) - math.log(missed), 200)
+        excess = missed * math.expm1(unseen_gap)
+        value = residual.sum() - self.count @ gap + excess - missed * unseen_gap - self.least / 2
+        gradient = across @ residual + unseen_across @ share * (excess / total)
+        return value, gradient, -missed * unseen_gap
+
+    def rise(self, missed: float, z: Floats) -> tuple[float, float, Floats]:
+        """The least rise in deviance, its derivative in log ``missed``, and where it is."""
+        from scipy.optimize import minimize
+
+        z = minimize(
+            lambda at: self.half_deviance(at, missed)[:2],
+            z,
+            jac=True,
+            method="L-BFGS-B",
+            options={"ftol": 1e-12, "gtol": 1e-6, "maxiter": 2000},
+        ).x
+        value, _, slope = self.half_deviance(z, missed)
+        return max(2 * value, 1e-300), 2 * slope, z
+
+
+class Profile:
+    """The limits of one fitted model."""
+
+    def __init__(self, fit: LogLinear) -> None:
+        self._fit = fit
+        self._whitened: dict[BlockFit, _Whitened] = {}
+
+    def limits(self, strata: Ints, odds_ratio: float, prob: float) -> tuple[float, float]:
+        """The limits for these strata together. They are NaN if there is no estimate."""
+        estimate = odds_ratio * float(self._fit.missed[strata].sum())
+        if math.isnan(estimate):
+            return math.nan, math.nan
+        parts = self._fit.parts_with(strata)
+        self._whitened |= {p: _Whitened.of(p) for p, _ in parts if p not in self._whitened}
+        table = _Whitened.joined([(self._whitened[p], at) for p, at in parts], math.log(odds_ratio))
+        z = float(ndtri((1 + prob) / 2))
+        sd = math.sqrt(odds_ratio**2 * self._fit.variance(strata) + estimate)
+        width = min(z * sd / estimate, 3) if estimate else 0
+        lower = _limit(table, estimate, estimate * math.exp(-width), z, -1) if estimate else 0.0
+        return lower, _limit(table, estimate, max(estimate * math.exp(width), 0.5), z, 1)
+
+
+def _limit(table: _Whitened, estimate: float, guess: float, z: float, side: int) -> float:
+    """Newton's method on the root of the rise, kept between the points that bracket the limit."""
+    inside, outside = side * math.log(max(estimate, _FEWEST**2)), math.inf
+    at, size = side * math.log(guess), table.slope.shape[1]
+    # Unequal, so that identical strata do not hold the search on a saddle point.
+    start: Floats = 0.01 * np.sin(np.arange(1, size + 1))
+    point = start
+    for _ in range(_MOST_STEPS):
+        if side < 0:
+            at = min(at, -math.log(_FEWEST))
+        # A cell that has sunk to 0 would not rise again, so empty cells need a fresh start.
+        rise, slope, point = table.rise(math.exp(side * at), point if table.count.all() else start)
+        gap = z - math.sqrt(rise)
+        if gap > 0 and side < 0 and at >= -math.log(_FEWEST):
+            return 0.0
+        step = gap * 2 * math.sqrt(rise) / max(side * slope, 1e-300)
+        inside, outside = (at, outside) if gap > 0 else (inside, at)
+        if abs(gap) < 1e-3 and abs(step) < 1e-2:
+            return math.exp(side * (at + step))
+        if outside - inside < 1e-6:
+            return math.exp(side * at)
+        at += max(min(step, 5), -5)
+        if not inside < at < outside:
+            at = (inside + outside) / 2
+    return math.nan

@@ -1,0 +1,107 @@
+"""The terms of a hierarchical log-linear model."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Self
+
+from pystan_models.analyses.capture_recapture.counts import Counts
+from pystan_models.errors import InputError, listing, suggestion
+from pystan_models.tables.cells import folded
+
+Term = tuple[str, ...]
+Interactions = str | Sequence[str | Sequence[str]] | None
+
+SELECT = "select"
+MAIN = "main"
+_EXAMPLE = 'such as [("a", "b"), ("site", "a")], or a:b,site:a on the command line'
+
+
+@dataclass(frozen=True)
+class Model:
+    """A model, held as its largest terms. Each brings every term that it contains.
+
+    A term lists stratifying variables and then sources, in the order of ``columns``.
+    """
+
+    columns: Term
+    terms: tuple[Term, ...]
+
+    @classmethod
+    def main_effects(cls, counts: Counts) -> Self:
+        columns = (*counts.variables, *counts.sources)
+        return cls(columns, tuple((name,) for name in columns))
+
+    @classmethod
+    def within_strata(cls, counts: Counts) -> Self:
+        """Independent sources, each with its own capture probability in every stratum."""
+        return cls.main_effects(counts).plus((*counts.variables, s) for s in counts.sources)
+
+    def has(self, term: Iterable[str]) -> bool:
+        return any(set(term) <= set(own) for own in self.terms)
+
+    def plus(self, terms: Iterable[Iterable[str]]) -> Self:
+        places = {frozenset(map(self.columns.index, term)) for term in (*self.terms, *terms)}
+        largest = [sorted(term) for term in places if not any(term < other for other in places)]
+        largest.sort(key=lambda term: (len(term), term))
+        return type(self)(self.columns, tuple(tuple(self.columns[k] for k in t) for t in largest))
+
+    def minus(self, term: Term) -> Self:
+        """Without one of the largest terms, but with all that it contains."""
+        rest = type(self)(self.columns, tuple(own for own in self.terms if own != term))
+        return rest.plus(combinations(term, len(term) - 1))
+
+    def between(self, sources: Sequence[str]) -> list[Term]:
+        """Every interaction among the sources that the model has, the smallest first."""
+        sizes = range(2, len(sources))
+        return [term for size in sizes for term in combinations(sources, size) if self.has(term)]
+
+    def __str__(self) -> str:
+        return " + ".join(":".join(term) for term in self.terms)
+
+
+def read_interactions(interactions: Interactions, counts: Counts) -> tuple[list[Term], bool]:
+    """The terms that were given, and whether they spell out the part that the strata play."""
+    if interactions is None or isinstance(interactions, str):
+        interactions = [] if interactions is None else [interactions]
+    if not isinstance(interactions, Iterable):
+        raise InputError(f"interactions must be a list of tuples of columns, {_EXAMPLE}.")
+    given = list(interactions)
+    terms = [_read_term(term, counts) for term in given if not _is(term, MAIN)]
+    names_strata = any(name in counts.variables for term in terms for name in term)
+    return terms, names_strata or len(terms) < len(given)
+
+
+def asks_to_select(interactions: Interactions) -> bool:
+    alone = isinstance(interactions, list | tuple) and len(interactions) == 1
+    return _is(interactions[0] if interactions and alone else interactions, SELECT)
+
+
+def _is(term: object, word: str) -> bool:
+    return isinstance(term, str) and term == word
+
+
+def _read_term(given: str | Sequence[str], counts: Counts) -> Term:
+    names = given.split(":") if isinstance(given, str) else given
+    if not isinstance(names, Iterable) or len(names := [str(name) for name in names]) < 2:
+        raise InputError(
+            f"An interaction needs two or more columns, and {given!r} is not that. "
+            f"Give a list of tuples, {_EXAMPLE}."
+        )
+    columns = [*counts.variables, *counts.sources]
+    known = {folded(column): column for column in columns}
+    for name in names:
+        if name not in columns and folded(name) not in known:
+            raise InputError(
+                f'The interaction {":".join(names)} names "{name}", which is not among the sources '
+                f"and strata ({listing(columns, 20)}).{suggestion(name, columns)}"
+            )
+    term = {name if name in columns else known[folded(name)] for name in names}
+    if len(term) < len(names):
+        raise InputError(f"The interaction {':'.join(names)} names a column twice. Name it once.")
+    if term >= set(counts.sources):
+        raise InputError(
+            f"The interaction {':'.join(names)} joins all the sources, so it is not identified: it "
+            "needs the cases that no source found. Assume its size with odds_ratio (--odds-ratio)."
+        )
+    return tuple(column for column in columns if column in term)

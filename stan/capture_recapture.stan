@@ -1,0 +1,118 @@
+/*
+ * The cases that every source missed, by capture-recapture (after Schouten et al. 1994).
+ *
+ * A pattern is the set of sources that found a case. Within a stratum its log probability is, up to
+ * a constant, the sum of those sources' capture logits and of the log odds ratios of the
+ * interactions among them. The empty pattern is never seen, so the likelihood is conditional on
+ * being found. Its probability is multiplied by odds_ratio, on which the data are silent: with two
+ * sources that is the paper's a * d / (b * c).
+ *
+ * A source's capture logit in a stratum is partly pooled. It is the sum of
+ *   - a central value,
+ *   - an effect of the stratum's level of each factor (site, age group, ...), and
+ *   - the stratum's own normal deviation.
+ * With one stratifying variable its levels are the strata, and there are no factors.
+ */
+functions {
+  #include functions/priors.stan
+  #include functions/pooling.stan
+  #include functions/capture_recapture.stan
+}
+data {
+  #include data/capture_recapture.stan
+}
+transformed data {
+  vector[n_strata] observed = count * rep_vector(1, n_patterns);
+  matrix[n_strata, n_sources] found = count * in_source;
+  row_vector[n_patterns] pattern_count = rep_row_vector(1, n_strata) * count;
+  matrix[n_sources, n_patterns] source_in = in_source';
+}
+parameters {
+  vector<lower=central_capture_lower, upper=central_capture_upper>[central_capture_n_free]
+    central_capture_free;
+  vector<lower=capture_sd_lower, upper=capture_sd_upper>[capture_sd_n_free] capture_sd_free;
+  vector<lower=interaction_lower, upper=interaction_upper>[interaction_n_free] interaction_free;
+  vector<lower=odds_ratio_lower, upper=odds_ratio_upper>[odds_ratio_n_free] odds_ratio_free;
+  matrix[n_contrasts, n_sources] contrast_raw;
+  matrix[pooled * n_strata, n_sources] stratum_raw;
+}
+transformed parameters {
+  vector[n_sources] central_capture
+    = with_fixed(central_capture_free, central_capture_free_at, central_capture_prior);
+  // On the logit scale, source by source: for each factor, and last for the strata.
+  vector[(n_factors + pooled) * n_sources] capture_sd
+    = with_fixed(capture_sd_free, capture_sd_free_at, capture_sd_prior);
+  vector[n_interactions] interaction
+    = with_fixed(interaction_free, interaction_free_at, interaction_prior);
+  vector[1] odds_ratio = with_fixed(odds_ratio_free, odds_ratio_free_at, odds_ratio_prior);
+
+  vector[n_patterns] dependence = rep_vector(0, n_patterns);  // the interactions' part of a pattern
+  vector[n_sources] shift = rep_vector(0, n_sources);         // of the guesses: affects speed alone
+  if (n_interactions > 0) {
+    dependence = in_interaction * log(interaction);
+    shift = guess_slope * (log(interaction) - interaction_guess);
+  }
+
+  matrix[n_strata, n_sources] capture_logit;
+  real effects_density = 0;
+  for (k in 1:n_sources) {
+    vector[n_strata] location = rep_vector(logit(central_capture[k]), n_strata);
+    for (f in 1:n_factors) {
+      int first = first_contrast[f];
+      int last = first_contrast[f] + n_levels[f] - 2;
+      real factor_sd = capture_sd[(f - 1) * n_sources + k];
+      vector[n_levels[f] - 1] spread = rep_vector(factor_sd, n_levels[f] - 1);
+      vector[n_levels[f] - 1] z
+        = standard_effects(contrast_raw[first:last, k], rep_vector(0, n_levels[f] - 1), spread,
+                           contrast_guess[first:last, k], contrast_information[first:last, k]);
+      location += from_contrasts(factor_sd * z, contrast_rank[first:last])[level[f]];
+      effects_density += standard_effects_density(z, spread, contrast_information[first:last, k]);
+    }
+    if (pooled) {
+      vector[n_strata] spread = rep_vector(capture_sd[n_factors * n_sources + k], n_strata);
+      vector[n_strata] z = standard_effects(stratum_raw[:, k], location - shift[k], spread,
+                                            stratum_guess[:, k], stratum_information[:, k]);
+      location += spread .* z;
+      effects_density += standard_effects_density(z, spread, stratum_information[:, k]);
+    }
+    capture_logit[:, k] = location;
+  }
+
+  real lprior = log_prior(central_capture, central_capture_prior)
+                + log_prior(capture_sd, capture_sd_prior)
+                + log_prior(interaction, interaction_prior)
+                + log_prior(odds_ratio, odds_ratio_prior);
+}
+model {
+  target += lprior + effects_density;
+  if (!prior_only) {
+    // The odds that a case is found, against its being missed, if odds_ratio is 1.
+    vector[n_strata] found_odds = exp(capture_logit * source_in) * exp(dependence);
+    target += dot_product(to_vector(found), to_vector(capture_logit)) + pattern_count * dependence
+              - dot_product(observed, log(found_odds));
+  }
+}
+generated quantities {
+  vector[n_strata] missed_odds;                 // that every source misses a case
+  matrix[n_strata, n_sources] stratum_capture;  // the chance that each source finds one
+  vector[n_patterns] fitted_count;              // of each pattern, in all strata
+  {
+    matrix[n_strata, n_patterns] odds
+      = diag_post_multiply(exp(capture_logit * source_in), exp(dependence));
+    vector[n_strata] found_odds = odds * rep_vector(1, n_patterns);
+    missed_odds = odds_ratio[1] ./ found_odds;
+    stratum_capture = diag_pre_multiply(inv(found_odds + odds_ratio[1]), odds * in_source);
+    fitted_count = odds' * (observed ./ found_odds);
+  }
+  vector[n_strata] stratum_missed = missed_rng(observed, missed_odds);
+
+  // For each figure: first all strata together, then each level of each stratifying variable.
+  vector[n_figures] missed;
+  {
+    vector[n_members + 1] running = append_row(0, cumulative_sum(stratum_missed[member]));
+    missed = running[members_until] - running[members_from];
+  }
+  vector[n_figures] total = figure_observed + missed;
+  vector[n_figures] completeness = figure_observed ./ total;
+  vector[n_sources] source_completeness = (pattern_count * in_source)' / total[1];
+}
