@@ -23,6 +23,12 @@ from .analyses.sojourn import SojournFit as SojournFit
 from .analyses.sojourn import compare_schedules as compare_schedules
 from .analyses.sojourn import fit_sojourn as fit_sojourn
 from .analyses.sojourn import simulate_sojourn as simulate_sojourn
+from .analyses.validation import ValidationDesign as ValidationDesign
+from .analyses.validation import ValidationFit as ValidationFit
+from .analyses.validation import design_validation as design_validation
+from .analyses.validation import fit_validation as fit_validation
+from .analyses.validation import simulate_validation as simulate_validation
+from .analyses.validation import validation_precision as validation_precision
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import EngineError as EngineError
 from .errors import InputError as InputError

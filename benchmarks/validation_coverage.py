@@ -1,0 +1,134 @@
+"""How often the 95% intervals of fit_validation hold the truth, in synthetic studies.
+
+python benchmarks/validation_coverage.py ml|bayes [--studies N] [--scenario NAME]
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import pystan_models as psm
+from common import machine, peak_megabytes, timed
+
+MEASURES = ["sensitivity", "specificity", "prevalence", "ppv", "npv"]
+SHORT = psm.Sampler(chains=1, warmup=300, draws=600, adapt_delta=0.85, progress=False)
+
+
+def varied(rng, n, size, positive_rate, negative_rate):
+    """Strata that differ in prevalence and accuracy, drawn anew for each study."""
+    return pd.DataFrame(
+        {
+            "size": size,
+            "prevalence": expit(rng.normal(-2.3, 0.7, n)),
+            "sensitivity": expit(rng.normal(1.4, 0.4, n)),
+            "specificity": expit(rng.normal(3, 0.4, n)),
+            "positive_rate": positive_rate,
+            "negative_rate": negative_rate,
+        }
+    )
+
+
+def prostate(_):
+    plan = psm.datasets.load("prostate_reports").drop(columns="stratum")
+    return plan.assign(positive_rate=[0.52, 0.31], negative_rate=[0.48, 0.063])
+
+
+def no_errors_seen(_):
+    """About one false negative is expected among those validated, so often there is none."""
+    columns = ["size", "prevalence", "sensitivity", "specificity", "positive_rate", "negative_rate"]
+    return pd.DataFrame([(20_000, 0.03, 0.85, 0.995, 0.1, 0.01)], columns=columns)
+
+
+def thin_where_rare(rng):
+    """Strata with little disease are validated least, as an optimal design would have it."""
+    plan = varied(rng, 40, 300, 1.0, 1.0)
+    high = plan["prevalence"] > plan["prevalence"].median()
+    return plan.assign(
+        positive_rate=np.where(high, 0.4, 0.1), negative_rate=np.where(high, 0.08, 0.01)
+    )
+
+
+# How the strata arise, and how people are sampled in them.
+SCENARIOS = {
+    "prostate": (prostate, "fixed"),
+    "no-errors-seen": (no_errors_seen, "fixed"),
+    "two-per-report": (lambda rng: varied(rng, 60, 200, 0.01, 0.005), "fixed"),
+    "thin-where-rare": (thin_where_rare, "fixed"),
+    "many-empty": (lambda rng: varied(rng, 60, 100, 0.15, 0.03), "independent"),
+}
+
+
+def measures(tp, fp, fn, tn):
+    everyone = tp + fp + fn + tn
+    return np.array(
+        [tp / (tp + fn), tn / (tn + fp), (tp + fn) / everyone, tp / (tp + fp), tn / (tn + fn)]
+    )
+
+
+def truth(plan):
+    cases, others = plan["size"] * plan["prevalence"], plan["size"] * (1 - plan["prevalence"])
+    hit, clear = plan["sensitivity"], plan["specificity"]
+    return measures(cases @ hit, others @ (1 - clear), cases @ (1 - hit), others @ clear)
+
+
+def overall(fit):
+    return fit.summary().query("term == ''")[["estimate", "lower", "upper"]].to_numpy()
+
+
+def flat_priors(fit, rng):
+    """The model to avoid: an independent Beta(1, 1) for each report in each stratum."""
+    counts = fit.counts()
+    people, n, y = (counts[c].to_numpy().reshape(-1, 2) for c in ("people", "validated", "cases"))
+    share = rng.beta(y + 1, n - y + 1, (1000, *n.shape))
+    (tp, fn), (fp, tn) = (people * share).sum(axis=1).T, (people * (1 - share)).sum(axis=1).T
+    draws = measures(tp, fp, fn, tn)
+    return np.column_stack([draws.mean(axis=1), *np.quantile(draws, [0.025, 0.975], axis=1)])
+
+
+def study(scenario, method, studies):
+    make, sampling = SCENARIOS[scenario]
+    rows = []
+    for seed in range(studies):
+        rng = np.random.default_rng([1, seed])
+        plan = make(rng)
+        data = psm.simulate_validation(plan, sampling=sampling, seed=seed)
+        given = {"data": data, "test": "test", "reference": "reference", "strata": "stratum"}
+        if method == "ml":
+            results = {
+                "post-stratified": overall(psm.fit_validation(**given, method="ml")),
+                "weighted": overall(psm.fit_validation(**given, rate="rate", method="ml")),
+            }
+        else:
+            fit = psm.fit_validation(**given, seed=seed, sampler=SHORT)
+            results = {"bayes": overall(fit), "flat priors": flat_priors(fit, rng)}
+        for name, figures in results.items():
+            for measure, true, (estimate, lower, upper) in zip(
+                MEASURES, truth(plan), figures, strict=True
+            ):
+                rows.append((name, measure, lower <= true <= upper, estimate - true, upper - lower))
+    table = pd.DataFrame(rows, columns=["estimator", "quantity", "coverage", "bias", "width"])
+    return table.groupby(["estimator", "quantity"], sort=False).mean()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("method", choices=["ml", "bayes"])
+    parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--scenario", choices=SCENARIOS, action="append")
+    options = parser.parse_args()
+    # Every study counts, whatever its warnings: one short chain is too little for the checks.
+    warnings.simplefilter("ignore", psm.ModelWarning)
+    warnings.simplefilter("ignore", psm.ConvergenceWarning)
+    error = np.sqrt(0.95 * 0.05 / options.studies)
+    print(f"{machine()}\n{options.studies} studies each: coverage is good to {error:.3f} (1 SE)")
+    for scenario in options.scenario or SCENARIOS:
+        run = timed(lambda name=scenario: study(name, options.method, options.studies))
+        print(f"\n{scenario}: {run.wall:.0f} s, {run.cpu:.0f} CPU s, {peak_megabytes():.0f} MB")
+        print(run.result.round(3).to_string(), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,177 @@
+"""Optimal numbers to validate: first as real numbers, by Lagrange's method, and then whole.
+
+A trade-off between cost and the two variances is met by numbers proportional to
+sqrt(variance / cost), cut off at their bounds. Searching over trade-offs gives the real optimum.
+A beam search, stratum by stratum, then picks the best whole numbers from those near it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy import optimize
+
+from pystan_models.analyses.validation.precision import Variance
+from pystan_models.arrays import Floats
+
+_COMBINATIONS = 2_000_000  # of whole numbers, tried in all
+_MARGIN = 1e-12  # relative, for rounding in sums
+
+# Marks designs by their costs and variances: lower is better, and infinite is not allowed.
+_Judge = Callable[[Floats, Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """A design problem. Arrays are shaped (stratum, report).
+
+    Attributes:
+        variance: That of the estimator.
+        reports: The people expected. A sample of `most` means all of them.
+        cost: Of validating one person.
+        least: The smallest whole samples allowed.
+    """
+
+    variance: Variance
+    reports: Floats
+    cost: Floats
+    least: Floats
+
+    @cached_property
+    def most(self) -> Floats:
+        return np.maximum(np.round(self.reports), self.reports > 0)
+
+    def validated(self, sample: Floats) -> Floats:
+        """The people that samples stand for: the last step up to `most` takes all that are left."""
+        most = self.most
+        return sample + (self.reports - most) * np.clip(sample - most + 1, 0, 1)
+
+    def variances(self, sample: Floats) -> Floats:
+        return self.variance(self.validated(sample))
+
+    def spent(self, sample: Floats) -> float:
+        return float((self.cost * sample).sum())
+
+    def cheapest(self, limits: Floats) -> Floats:
+        """The cheapest samples whose variances are within limits that validating everyone meets."""
+        scales = 1 / limits
+
+        def meeting(mix: Floats) -> tuple[Floats, Floats]:
+            return self._along(mix, lambda n: 1 - float(mix @ self.variances(n)))
+
+        real, prices = self._balanced(meeting, scales)
+
+        def judge(cost: Floats, variances: Floats) -> Floats:
+            return np.where((variances <= limits).all(axis=-1), cost, np.inf)
+
+        return self._whole(real, prices, judge, np.append(0, prices), [self.most, np.ceil(real)])
+
+    def most_precise(self, budget: float, aims: Floats) -> Floats:
+        """The samples within a budget that minimise the largest of ``aims @ variances``."""
+
+        def spending(mix: Floats) -> tuple[Floats, Floats]:
+            return self._along(mix, lambda n: self.spent(n) - budget)
+
+        if len(aims) == 1:
+            real, prices = spending(aims[0])
+        else:
+            real, prices = self._balanced(spending, aims.diagonal())
+
+        def judge(cost: Floats, variances: Floats) -> Floats:
+            within = cost <= budget * (1 + _MARGIN)
+            return np.where(within, (variances @ aims.T).max(axis=-1), np.inf)
+
+        return self._whole(real, prices, judge, np.eye(3)[0], [self.least, np.floor(real)])
+
+    def _at(self, prices: Floats) -> Floats:
+        """The real samples that minimise cost + prices @ variances."""
+        each = np.tensordot(prices, self.variance.each, 1)
+        shared = prices @ self.variance.shared
+        top = self.most
+        sample = np.clip(np.sqrt(each / self.cost), self.least, top)
+        for _ in range(100 * shared.any()):  # each round takes the shared term as a further cost
+            further = shared / sample.sum(axis=1) ** 2
+            before = sample
+            sample = np.clip(np.sqrt(each / (self.cost + further[:, None])), self.least, top)
+            if (before - sample).max() < 1e-4:
+                break
+        return np.asarray(sample)
+
+    def _along(self, mix: Floats, excess: Callable[[Floats], float]) -> tuple[Floats, Floats]:
+        """The samples, and prices in the proportions ``mix``, at which a rising excess is 0."""
+        each = np.tensordot(mix, self.variance.each, 1)
+        if not (matters := each > 0).any():
+            return self.least, mix
+        unit = np.log(self.cost[matters]) - np.log(each[matters])
+        low = (unit + 2 * np.log(self.least[matters])).min() - 1
+        high = (unit + 2 * np.log(self.most[matters])).max() + 10
+        prices = mix * np.exp(_root(lambda x: excess(self._at(mix * np.exp(x))), low, high))
+        return self._at(prices), prices
+
+    def _balanced(
+        self, solve: Callable[[Floats], tuple[Floats, Floats]], scales: Floats
+    ) -> tuple[Floats, Floats]:
+        """The solution for the mix of the two scaled variances that makes the larger least."""
+        if not scales.all():
+            return solve(scales)
+
+        def mix(log_odds: float) -> Floats:
+            return np.asarray(scales / (1 + np.exp([-log_odds, log_odds])))
+
+        def gap(log_odds: float) -> float:
+            return float(np.diff(scales * self.variances(solve(mix(log_odds))[0]))[0])
+
+        return solve(mix(_root(gap, -25, 25)))
+
+    def _whole(
+        self, real: Floats, prices: Floats, judge: _Judge, held: Floats, safe: list[Floats]
+    ) -> Floats:
+        """The whole samples that are judged lowest: some near the real optimum, or a safe one.
+
+        ``held`` weights the totals (cost, and two variances) that must stay near the real ones.
+        """
+        n_strata = len(real)
+        n_options = int(np.clip(2000 // n_strata, 25, 1000))
+        n_kept = max(_COMBINATIONS // (n_strata * n_options), 50)
+        reach = min(n_options // 8, 40)
+        steps = np.array(list(product(range(-reach, reach + 1), repeat=2)))
+        options = np.round(real) + steps[:, None, :]
+        allowed = ((options >= self.least) & (options <= self.most)).all(axis=2)
+        parts, ideal = self._parts(np.clip(options, self.least, self.most)), self._parts(real)
+        worth = np.append(1, prices)
+
+        # Strata with most room come last, to make up for the rounding of the others.
+        order = np.argsort(np.minimum(real - self.least, self.most - real).sum(axis=1))
+        totals, aim, trail = np.zeros((1, 3)), np.zeros(3), []
+        for left, h in zip(range(n_strata - 1, -1, -1), order, strict=True):
+            offered = np.flatnonzero(allowed[:, h])
+            offered = offered[np.argsort(parts[offered, h] @ worth, kind="stable")[:n_options]]
+            totals, aim = (totals[:, None] + parts[offered, h]).reshape(-1, 3), aim + ideal[h]
+            if left:
+                drift = abs(totals - aim) @ held
+                kept = np.argsort(totals @ worth + drift / (1 + left), kind="stable")[:n_kept]
+            else:
+                kept = np.argmin(judge(totals[:, 0], totals[:, 1:]), keepdims=True)
+            totals = totals[kept]
+            trail.append((h, kept // len(offered), offered[kept % len(offered)]))
+
+        sample, at = np.zeros_like(real), 0
+        for h, earlier, option in reversed(trail):
+            sample[h], at = options[option[at], h], earlier[at]
+        found = np.array([*safe, sample])
+        marks = judge((found * self.cost).sum(axis=(1, 2)), self.variances(found))
+        return np.asarray(found[np.argmin(marks)])
+
+    def _parts(self, samples: Floats) -> Floats:
+        """Each stratum's cost and two variances, shaped (..., stratum, 3)."""
+        variances = self.variance.by_stratum(self.validated(samples)).swapaxes(-1, -2)
+        return np.concatenate([(samples * self.cost).sum(axis=-1)[..., None], variances], axis=-1)
+
+
+def _root(rising: Callable[[float], float], low: float, high: float) -> float:
+    """Where a rising function is 0, or the end at which it comes nearest."""
+    if rising(low) >= 0:
+        return low
+    return high if rising(high) <= 0 else float(optimize.brentq(rising, low, high, xtol=1e-9))

@@ -1,0 +1,35 @@
+/* Pieces of the validation model. */
+
+/** Log likelihood of successes in trials, given their log odds, up to a constant. */
+real counts_log_likelihood(data vector successes, data vector trials, vector log_odds) {
+  return dot_product(successes, log_odds) - dot_product(trials, log1p_exp(log_odds));
+}
+
+/**
+ * The shares of true positives, false positives, false negatives and true negatives, from the log
+ * odds of a positive report, of the PPV and of the NPV. Each has a row per stratum.
+ */
+matrix two_by_two(matrix log_odds) {
+  vector[rows(log_odds)] positive = inv_logit(log_odds[:, 1]);
+  vector[rows(log_odds)] negative = inv_logit(-log_odds[:, 1]);
+  return append_col(
+    append_col(positive .* inv_logit(log_odds[:, 2]), positive .* inv_logit(-log_odds[:, 2])),
+    append_col(negative .* inv_logit(-log_odds[:, 3]), negative .* inv_logit(log_odds[:, 3])));
+}
+
+/** Sensitivity, specificity, prevalence, PPV and NPV, for each row of a two_by_two. */
+matrix accuracy_measures(matrix cells) {
+  // The cells in each measure's numerator, and in its denominator.
+  matrix[4, 5] above = [[1, 0, 1, 1, 0], [0, 0, 0, 0, 0], [0, 0, 1, 0, 0], [0, 1, 0, 0, 1]];
+  matrix[4, 5] below = [[1, 0, 1, 1, 0], [0, 1, 1, 1, 0], [1, 0, 1, 0, 1], [0, 1, 1, 0, 1]];
+  return (cells * above) ./ (cells * below);
+}
+
+/**
+ * K effects that sum to zero, from K - 1 orthonormal (Helmert) contrasts. Contrast j sets level
+ * j + 1 against the mean of those before it, and `j` holds 1, ..., K - 1.
+ */
+vector effects_of_contrasts(vector contrast, data vector j) {
+  vector[rows(j)] step = contrast ./ sqrt(j .* (j + 1));
+  return append_row(0, j .* step + cumulative_sum(step)) - sum(step);
+}
