@@ -45,7 +45,12 @@ from .inference.distributions import Normal as Normal
 from .inference.distributions import Prior as Prior
 from .inference.distributions import Uniform as Uniform
 from .inference.fit import Fit as Fit
+from .inference.pointwise import Loo as Loo
+from .inference.pointwise import compare_fits as compare_fits
 from .inference.sampler import Sampler as Sampler
 from .resources import __version__ as __version__
+from .studies.calibration import calibrate as calibrate
 from .studies.reproduction import reproduce as reproduce
+from .studies.simulation import SimulationStudy as SimulationStudy
+from .studies.simulation import simulation_study as simulation_study
 from .tables.reading import read_table as read_table

@@ -3,7 +3,9 @@
 import difflib
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
 
@@ -28,8 +30,23 @@ class ModelWarning(UserWarning):
     """The computation worked, but the model fits badly or a result rests on its assumptions."""
 
 
+_SILENCED = ContextVar("silenced", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Raise none of the package's warnings in this thread; `catch_warnings` would touch all."""
+    token = _SILENCED.set(True)
+    try:
+        yield
+    finally:
+        _SILENCED.reset(token)
+
+
 def warn(message: str, category: type[Warning] = ModelWarning) -> None:
     """Warn from the first caller outside the package."""
+    if _SILENCED.get():
+        return
     package = str(Path(__file__).parent) + os.sep
     frame, level = currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

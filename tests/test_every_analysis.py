@@ -64,6 +64,20 @@ def test_defaults_converge_and_a_loaded_fit_does_all_that_a_fresh_one_does(name,
     for one, other in zip(fresh, again, strict=True):
         pd.testing.assert_frame_equal(one, other, check_exact=True)
     loaded.plot().savefig(tmp_path / "plot.png", dpi=30)
+    if fit._live.job.call:
+        check_the_checks(fit, loaded.attach(*fit._live.job.call.tables.values()))
+
+
+def check_the_checks(fit, loaded):
+    result = fit.loo(draws=200)
+    assert np.isfinite(result.elpd)
+    assert result.p_loo > 0
+    assert loaded.loo(draws=200).elpd == result.elpd
+    check = fit.predictive_check(draws=40)
+    assert not check.duplicated(["statistic", "group", "test", "term"]).any()
+    assert check[["observed", "predicted"]].notna().all(axis=None)
+    assert check["outside"].mean() < 0.5
+    pd.testing.assert_frame_equal(loaded.predictive_check(draws=40), check)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -69,7 +69,7 @@ class AnalysisCommand:
     plots: Sequence[ExtraPlot] = ()
 
     def command(self) -> click.Command:
-        names = ["summary", "priors", *(table.name for table in self.tables)]
+        names = [table.name for table in (*_COMMON, *self.tables)]
         params = [
             *self._inputs(),
             *([options.METHOD] if self.classical else []),
@@ -134,7 +134,7 @@ class AnalysisCommand:
         self, asked: Sequence[str], values: Mapping[str, Any], format: str
     ) -> list[ExtraTable]:
         """The tables that were named; or else those whose options were given."""
-        known = {table.name: table for table in (_SUMMARY, _PRIORS, *self.tables)}
+        known = {table.name: table for table in (*_COMMON, *self.tables)}
         lacking = {
             name: [f"--{n.replace('_', '-')}" for n in table.needs if values[n] in (None, ())]
             for name, table in known.items()
@@ -163,6 +163,25 @@ _ESTIMATES = ExtraPlot(
     lambda fit, given: fit.plot(interval=given["interval"], prob=given["prob"]),
 )
 _PRIORS = ExtraTable("priors", "Priors", lambda fit, _: fit.priors)
+_COMMON = (
+    _SUMMARY,
+    _PRIORS,
+    *(
+        ExtraTable(
+            f"{kind}-predictive",
+            f"{kind.capitalize()} predictive check",
+            lambda fit, given, kind=kind: fit.predictive_check(kind, prob=given["prob"]),  # type: ignore[misc]
+        )
+        for kind in ("posterior", "prior")
+    ),
+    ExtraTable(
+        "prior-vs-posterior",
+        "Prior against posterior",
+        lambda fit, given: fit.prior_vs_posterior(prob=given["prob"]),
+    ),
+    ExtraTable("prior-sensitivity", "Power-scaling", lambda fit, _: fit.prior_sensitivity()),
+    ExtraTable("loo", "Leave-one-out cross-validation", lambda fit, _: fit.loo().table()),
+)
 
 
 def _write(fit: Any, wanted: list[ExtraTable], given: Mapping[str, Any], format: str) -> None:

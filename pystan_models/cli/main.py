@@ -12,6 +12,7 @@ import click
 from pystan_models.cli import commands, output
 from pystan_models.cli.doctor import doctor
 from pystan_models.cli.reproduce import reproduce
+from pystan_models.cli.study import study
 from pystan_models.errors import ConvergenceWarning, EngineError, InputError, ModelWarning
 
 
@@ -37,7 +38,7 @@ class _Main(click.Group):
 @click.group(
     "pystan-models",
     cls=_Main,
-    commands=[doctor, reproduce],
+    commands=[doctor, reproduce, study],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="pystan-models")
@@ -45,7 +46,8 @@ def main() -> None:
     """Bayesian models for cancer data from imperfect sources.
 
     Results go to standard output, progress and warnings to standard error. The exit status is 0
-    when done, 1 if a reproduction failed, 2 for bad input, and 3 if a fit did not converge.
+    when done, 1 if a reproduction or calibration failed, 2 for bad input, and 3 if a fit did not
+    converge.
     """
 
 

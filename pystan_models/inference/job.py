@@ -11,6 +11,8 @@ import numpy as np
 from pystan_models.errors import InputError, ProgramError, listing
 from pystan_models.files import PathLike, write_atomically
 from pystan_models.inference import progress
+from pystan_models.inference.calls import Call
+from pystan_models.inference.checking import Live
 from pystan_models.inference.declarations import Program
 from pystan_models.inference.diagnostics import diagnose
 from pystan_models.inference.engines import find_engine
@@ -37,6 +39,8 @@ class Job:
         start: Gives one chain's starting values, by parameter name, from a random generator.
         study: What was analysed.
         settings: The sampler's defaults for this analysis.
+        rows: Whatever the fit's checks need of the data. It stays in memory, and is never saved.
+        call: The arguments that made the job; `calls.remembered` fills it in.
     """
 
     program: Program
@@ -46,6 +50,8 @@ class Job:
     start: Callable[[np.random.Generator], Values]
     study: Study
     settings: Settings = field(default_factory=Settings)
+    rows: Any = None
+    call: Call | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", self.program.check(self.data))
@@ -70,7 +76,7 @@ class Job:
         seed, settings = choose_seed(seed), self.settings.overridden_by(sampler)
         bundled = Source.read(self.program.path)
         source = bundled if program is None else Source.read(program)
-        data = {**self.data, **self._checked_extra(extra_data, program)}
+        data = {**self.data, **self.checked_extra(extra_data, program)}
         inits = [start | dict(sampler.inits or {}) for start in self.inits(seed, settings.chains)]
         if program is None and not inits[0]:
             raise InputError("Every quantity is fixed, so there is nothing to estimate. Free one.")
@@ -103,10 +109,13 @@ class Job:
             program_sha256=source.sha256,
             program_edited=source.code != bundled.code,
             added_quantities=added,
+            **({"arguments": self.call.saved_options()} if self.call else {}),
         )
         study = replace(self.study, notes=[*self.study.notes, *notes])
         checks = diagnose(draws, outputs, settings)
-        return result._finished(Record(study, traced, checks, draws, outputs, priors, source.code))
+        fit = result._finished(Record(study, traced, checks, draws, outputs, priors, source.code))
+        fit._live = Live(self, {"sampler": sampler, "program": program, "extra_data": extra_data})
+        return fit
 
     def export(self, to: PathLike, seed: int | None = None, chains: int = 4) -> list[Path]:
         """Write the program in one file, its data and starting values. Edits are never lost."""
@@ -126,7 +135,8 @@ class Job:
             raise InputError(f"Cannot create the folder {to}: {error.strerror}.") from None
         return [write_atomically(folder / name, text.encode()) for name, text in files.items()]
 
-    def _checked_extra(self, extra: Values | None, program: PathLike | None) -> dict[str, Any]:
+    def checked_extra(self, extra: Values | None, program: PathLike | None) -> dict[str, Any]:
+        """The user's further data, as lists of numbers."""
         if not extra:
             return {}
         if program is None:

@@ -54,6 +54,10 @@ def to_json(value: Any, indent: int | None = None) -> str:
     return json.dumps(value, default=lambda array: array.tolist(), indent=indent)
 
 
+def data_hash(data: Mapping[str, Any]) -> str:
+    return hashlib.sha256(to_json(dict(sorted(data.items()))).encode()).hexdigest()
+
+
 def provenance(method: str, data: Mapping[str, Any], **more: Any) -> dict[str, Any]:
     """What is needed to trace a result: versions, the method, and a hash of the model's data."""
     packages = ("pystan-models", "numpy", "pandas", "scipy", "arviz")
@@ -62,6 +66,6 @@ def provenance(method: str, data: Mapping[str, Any], **more: Any) -> dict[str, A
         "versions": {"python": platform.python_version(), **{p: version(p) for p in packages}},
         "platform": f"{platform.system()} {platform.machine()}",
         "method": method,
-        "data_sha256": hashlib.sha256(to_json(dict(sorted(data.items()))).encode()).hexdigest(),
+        "data_sha256": data_hash(data),
         **more,
     }

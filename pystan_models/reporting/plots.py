@@ -87,21 +87,32 @@ def forest(
         )
 
 
+def row_names(rows: pd.DataFrame, labels: Sequence[str] = ("group", "test", "term")) -> list[str]:
+    """Each row's labels, joined."""
+    return [", ".join(filter(None, row)) or "overall" for row in rows[list(labels)].to_numpy()]
+
+
+def panels(
+    table: pd.DataFrame, by: str, title: str, lines: float = 1
+) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+    """A panel for each value of a column, tall enough for ``lines`` lines per row."""
+    groups = list(table.groupby(by, sort=False))
+    heights = [0.45 + min((0.12 + 0.08 * lines) * len(rows), 10) for _, rows in groups]
+    size = (8, 0.7 + sum(heights) + 0.45 * len(groups))
+    made, grid = figure(title, len(groups), size=size, height_ratios=heights)
+    for axes, (name, _) in zip(grid, groups, strict=True):
+        axes.set_title(label(name, 80).replace("_", " "), fontsize=10, loc="left")
+    return made, [(axes, rows) for axes, (_, rows) in zip(grid, groups, strict=True)]
+
+
 def estimates(summary: pd.DataFrame, title: str) -> Figure:
     """Rows of a summary, a panel per quantity."""
-    panels = []
-    for quantity, rows in summary.groupby("quantity", sort=False):
-        by_test = rows["test"].ne("").all() and rows["group"].ne("").any()
-        parts = rows[["group", "term"] if by_test else ["group", "test", "term"]]
-        names = [", ".join(filter(None, row)) or "overall" for row in parts.itertuples(index=False)]
-        height = 0.45 + min(0.2 * len(set(names)) + 0.06 * len(rows), 10)
-        panels.append((quantity, rows, names, list(rows["test"]) if by_test else None, height))
-    heights = [panel[-1] for panel in panels]
-    size = (8, 0.6 + sum(heights) + 0.4 * len(panels))
-    made, grid = figure(title, len(panels), size=size, height_ratios=heights)
-    for axes, (quantity, rows, names, series, _) in zip(grid, panels, strict=True):
-        forest(axes, rows, names, series)
-        axes.set_title(label(quantity).replace("_", " "), fontsize=10, loc="left")
+    made, grid = panels(summary, "quantity", title)
+    for axes, rows in grid:
+        if rows["test"].ne("").all() and rows["group"].ne("").any():
+            forest(axes, rows, row_names(rows, ["group", "term"]), list(rows["test"]))
+        else:
+            forest(axes, rows, row_names(rows))
     return made
 
 

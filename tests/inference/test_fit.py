@@ -2,6 +2,7 @@
 
 import errno
 import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import h5netcdf
@@ -10,9 +11,10 @@ import pytest
 import xarray
 
 import pystan_models as psm
-from cases.latent_class import hui_walter
+from cases.latent_class import hui_walter, synthetic
 from helpers import EMBEDDED
 from pystan_models.inference.arviz_adapter import arviz
+from pystan_models.inference.engines import find_engine
 
 
 @pytest.fixture(scope="module")
@@ -109,3 +111,14 @@ def test_files_that_are_not_whole_fits_are_refused(fit, tmp_path):
 def test_impossible_settings_are_refused(options):
     with pytest.raises(psm.InputError, match=next(iter(options))):
         psm.Sampler(**options)
+
+
+def test_a_lone_chain_runs_in_a_thread_that_did_not_load_the_engine():
+    find_engine("embedded")
+    case, sampler = (
+        synthetic([("test_1", "test_2")]),
+        replace(EMBEDDED, chains=1, warmup=20, draws=10),
+    )
+    with pytest.warns(psm.ConvergenceWarning), ThreadPoolExecutor(1) as pool:
+        there = pool.submit(case.fit, sampler=sampler).result()
+        assert there.summary().equals(case.fit(sampler=sampler).summary())

@@ -16,6 +16,7 @@ from pystan_models.analyses.latent_class.results import LatentClassFit
 from pystan_models.analyses.latent_class.starting import RoughFit
 from pystan_models.errors import check_choice
 from pystan_models.files import PathLike
+from pystan_models.inference.calls import remembered
 from pystan_models.inference.job import Job
 from pystan_models.inference.outputs import Axis, Output
 from pystan_models.inference.priors import Priors, PriorsLike
@@ -87,6 +88,7 @@ def fit_latent_class(
     return job.run(LatentClassFit, seed, sampler, program, extra_data)
 
 
+@remembered
 def prepare_latent_class(
     data: TableLike,
     tests: Sequence[str],
@@ -151,7 +153,7 @@ def prepare_latent_class(
     tables = {"patterns": patterns.to_table()}
     study = Study(description, details, tables, rows.table.notes + remarks, cautions)
     outputs = _outputs(layout, chosen) + extension.outputs()
-    return Job(program, stan_data, outputs, chosen, start, study, settings)
+    return Job(program, stan_data, outputs, chosen, start, study, settings, extension)
 
 
 def _describe(layout: Layout, rows: int) -> str:

@@ -31,22 +31,26 @@ class Model:
     covariance: Floats
     sd: Floats
 
+    def at(self, draws: Ints | slice) -> Self:
+        """These draws alone."""
+        names = ("prevalence", "accuracy", "covariance", "sd")
+        return replace(self, **{name: getattr(self, name)[draws] for name in names})
+
     def thinned(self, most: int) -> Self:
         """At most this many draws, evenly spaced."""
-        step = -(-len(self.prevalence) // most)
-        names = ("prevalence", "accuracy", "covariance", "sd")
-        return replace(self, **{name: getattr(self, name)[::step] for name in names})
+        return self.at(slice(None, None, -(-len(self.prevalence) // most)))
 
     def joint(self, group: Ints, results: Ints) -> tuple[Floats, Floats]:
         """The probability (draw, pattern) of results together with disease, and with none."""
         risk = self.prevalence[:, group]
-        return risk * self._given(0, group, results), (1 - risk) * self._given(1, group, results)
+        return risk * self.given(0, group, results), (1 - risk) * self.given(1, group, results)
 
     def chance(self, group: Ints, results: Ints) -> Floats:
         """The probability (draw, pattern) of results."""
         return np.asarray(np.add(*self.joint(group, results)))
 
-    def _given(self, kind: int, group: Ints, results: Ints) -> Floats:
+    def given(self, kind: int, group: Ints, results: Ints) -> Floats:
+        """The probability (draw, pattern) of results among the diseased (0) or the healthy (1)."""
         n = self.dependence.n_tests
         groups, place = np.unique(group, return_inverse=True)
         accuracy = self.accuracy[:, groups, kind * n : (kind + 1) * n]

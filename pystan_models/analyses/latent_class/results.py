@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from pystan_models.analyses.latent_class import checks
 from pystan_models.analyses.latent_class import reference as comparison
 from pystan_models.analyses.latent_class.accuracy import KINDS
 from pystan_models.analyses.latent_class.agreement import agreement_cost, agreement_table
@@ -16,10 +17,13 @@ from pystan_models.analyses.latent_class.dependence import Dependence
 from pystan_models.analyses.latent_class.likelihood import Model
 from pystan_models.analyses.latent_class.patterns import Patterns
 from pystan_models.analyses.latent_class.sir import Expected, ratio_draws, ratio_table
-from pystan_models.arrays import Floats
+from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.inference.checking import Replicates
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
+from pystan_models.inference.job import Job
+from pystan_models.inference.pointwise import Pointwise
 from pystan_models.tables.formulas import Design
 from pystan_models.tables.reading import TableLike
 from pystan_models.tables.table import NOT_DONE, collapse
@@ -203,6 +207,14 @@ class LatentClassFit(Fit):
         return np.asarray(
             expit(logit(self.draws("baseline_prevalence"))[:, :, None] + shift[:, None])
         )
+
+    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
+        baseline = self.draws("baseline_prevalence" if job.rows.design.terms else "prevalence")
+        ratios = self.draws("odds_ratio") if job.rows.design.terms else baseline[:, :0]
+        return checks.pointwise(job.rows, self._model.at(at), baseline[at], ratios[at])
+
+    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
+        return checks.replicate(self._patterns, self._model.at(at), rng)
 
     def _headline_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
         rows = super()._headline_rows(summary)

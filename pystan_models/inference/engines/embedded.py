@@ -1,24 +1,44 @@
 """The embedded engine: Stan's compiler, maths library and NUTS from the stanli wheel."""
 
 import functools
+import importlib
 import re
+import sys
 import threading
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
-import stanli
 
 from pystan_models.arrays import Floats
 from pystan_models.errors import EngineError, ProgramError, warn
+from pystan_models.inference.engines import helper_process
 from pystan_models.inference.engines.base import Draws, Values
 from pystan_models.inference.progress import progress_bar
 from pystan_models.inference.sampler import Settings
 from pystan_models.inference.source import Source
 
-# Neither stanli's compiler nor catching its warnings is safe in two threads at once.
-_BUILDING = threading.Lock()
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# stanli sets up Stan's autodiff stack only in the thread that first imports it. In any other, some
+# of Stan's functions crash the whole process.
+_HOME = threading.main_thread() if "stanli" in sys.modules else threading.current_thread()
+stanli: Any = importlib.import_module("stanli")
+
+
+def thread_safe(function: Callable[P, R]) -> Callable[P, R]:
+    """Make a function that uses `build` run in a helper process when its thread cannot."""
+
+    @functools.wraps(function)
+    def wrapper(*positional: P.args, **named: P.kwargs) -> R:
+        if threading.current_thread() is _HOME:
+            return function(*positional, **named)
+        result: R = helper_process.call(wrapper, *positional, **named)
+        return result
+
+    return wrapper
 
 
 class EmbeddedEngine:
@@ -27,6 +47,7 @@ class EmbeddedEngine:
     name = "embedded"
     version = f"stanli {stanli.__version__}"
 
+    @thread_safe
     def sample(
         self,
         source: Source,
@@ -57,6 +78,7 @@ class EmbeddedEngine:
         values = np.concatenate([fit.sampler_stats, fit.draws()], axis=2)
         return Draws.from_columns([*stanli.SAMPLER_COLUMNS, *fit.names], values)
 
+    @thread_safe
     def log_density(self, source: Source, data: Values, point: Values) -> tuple[float, Floats]:
         model = build(source, data)
         value, gradient = model.log_prob_grad(unconstrain(model, source, point))
@@ -69,8 +91,8 @@ def _compile(code: str) -> str:
 
 
 def build(source: Source, data: Values, seed: int = 1) -> Any:
-    """The stanli model of a program and its data."""
-    with _BUILDING, warnings.catch_warnings(record=True) as caught:
+    """The stanli model of a program and its data. Call it only from a `thread_safe` function."""
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             model = stanli.Model(mir=_compile(source.code), data=dict(data), seed=seed)

@@ -1,0 +1,79 @@
+"""What cross-validation and predictive checks need from a latent class fit."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from pystan_models.analyses.latent_class.extension import Extension
+from pystan_models.analyses.latent_class.likelihood import Model
+from pystan_models.analyses.latent_class.patterns import Patterns
+from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.inference.checking import Replicates
+from pystan_models.inference.pointwise import Pointwise
+from pystan_models.tables.table import NOT_DONE, collapse
+
+
+def pointwise(data: Extension, model: Model, baseline: Floats, odds_ratio: Floats) -> Pointwise:
+    """The likelihood of each person's results."""
+    patterns, rows = data.layout.patterns, data.rows
+    first, _, kind = collapse([rows.pattern, *data.covariates.T], rows.people)
+    slopes = np.log(odds_ratio) * data.design.scale
+
+    def log_likelihood(kinds: Ints) -> Floats:
+        distinct, place = np.unique(rows.pattern[first[kinds]], return_inverse=True)
+        group, results = patterns.group[distinct], patterns.results[distinct]
+        diseased, healthy = (model.given(k, group, results)[:, place] for k in range(2))
+        risk = expit(logit(baseline[:, group[place]]) + slopes @ data.covariates[first[kinds]].T)
+        return np.asarray(np.log(risk * diseased + (1 - risk) * healthy))
+
+    outcome = patterns.results[rows.pattern[rows.people > 0]][:, np.argsort(patterns.tests)]
+    return Pointwise("person", kind, rows.people, outcome, log_likelihood)
+
+
+def replicate(patterns: Patterns, model: Model, rng: np.random.Generator) -> Replicates:
+    """Positives by group and test, and pairs that agree, as if each person had the same tests."""
+    done = patterns.results != NOT_DONE
+    first, people, _ = collapse([patterns.group, *done.T], patterns.count)
+    pairs = [p for p in combinations(range(len(patterns.tests)), 2) if done[:, p].all(1).any()]
+
+    def statistics(group: Ints, results: Ints, count: Ints) -> Floats:
+        cells = [np.bincount(group, count * (r == 1), len(patterns.groups)) for r in results.T]
+        same = [count @ ((results[:, a] == results[:, b]) & (results[:, a] >= 0)) for a, b in pairs]
+        tally = np.bincount((results == 1).sum(axis=1), count, len(patterns.tests) + 1)
+        return np.concatenate([np.transpose(cells).ravel(), same, tally])
+
+    simulated = [
+        statistics(
+            *_simulate(model.at(slice(d, d + 1)), patterns.group[first], done[first], people, rng)
+        )
+        for d in range(len(model.prevalence))
+    ]
+    tests = patterns.tests
+    keys = [
+        *(("positive results", group, test, "") for group in patterns.groups for test in tests),
+        *(("people on whom two tests agree", "", "", f"{tests[a]}:{tests[b]}") for a, b in pairs),
+        *(("people by number of positives", "", "", str(n)) for n in range(len(tests) + 1)),
+    ]
+    observed = pd.DataFrame(keys, columns=["statistic", "group", "test", "term"])
+    observed["observed"] = statistics(patterns.group, patterns.results, patterns.count)
+    return Replicates(observed, np.array(simulated))
+
+
+def _simulate(
+    model: Model, group: Ints, done: Bools, count: Ints, rng: np.random.Generator
+) -> tuple[Ints, Ints, Ints]:
+    """Counted patterns from one draw, by splitting people on one test after another."""
+    results, chance = np.full(done.shape, NOT_DONE), np.ones(len(group))
+    for t in range(done.shape[1]):
+        results[:, t] = np.where(done[:, t], 1, NOT_DONE)
+        positive = model.chance(group, results)[0]
+        cases = rng.binomial(count, np.where(done[:, t], np.clip(positive / chance, 0, 1), 1))
+        negatives = results.copy()
+        negatives[:, t] = 0
+        count, chance = np.append(cases, count - cases), np.append(positive, chance - positive)
+        kept = count > 0
+        group, done = np.tile(group, 2)[kept], np.tile(done, (2, 1))[kept]
+        results, count, chance = np.vstack([results, negatives])[kept], count[kept], chance[kept]
+    return group, results, count

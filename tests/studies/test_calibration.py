@@ -1,0 +1,43 @@
+from concurrent.futures import Executor, Future
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pystan_models as psm
+from pystan_models.studies import uniformity
+from pystan_models.studies.calibration import trials
+
+
+class InThisThread(Executor):
+    def submit(self, function, *arguments):
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+def calibrate(*programs, **options):
+    return psm.calibrate(programs, engine="embedded", executor=InThisThread(), workers=1, **options)
+
+
+def test_the_test_of_uniformity_keeps_its_level_and_sees_both_kinds_of_fault():
+    rng = np.random.default_rng(1)
+    rejected = sum(uniformity.p_value(rng.random(200)) < 0.1 for _ in range(300))
+    assert stats.binomtest(rejected, 300, 0.1).pvalue > 0.001
+    for shift, width in ((0.5, 1), (0, 1.6), (0, 0.5)):
+        assert uniformity.p_value(stats.norm.cdf(rng.normal(shift, width, 200))) < 0.001
+
+
+@pytest.mark.parametrize("name", trials())
+def test_a_short_calibration_passes_and_the_fault_still_applies(name):
+    result = calibrate(name, replicates=6)
+    assert result.passed, result
+    assert trials()[name].code(broken=True) != trials()[name].code(broken=False)
+
+
+def test_a_broken_likelihood_fails():
+    result = calibrate("latent_class_extended-pair", replicates=30, broken=True)
+    assert not result.failures
+    assert not result.passed
+    assert "FAILED" in str(result)
+    assert len(result.plot().axes) == 1
