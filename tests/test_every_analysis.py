@@ -73,6 +73,8 @@ def check_the_checks(fit, loaded):
     assert np.isfinite(result.elpd)
     assert result.p_loo > 0
     assert loaded.loo(draws=200).elpd == result.elpd
+    if type(fit)._about is not psm.Fit._about:
+        assert set(fit.summary()["quantity"]) <= set(loaded._about().meanings)
     check = fit.predictive_check(draws=40)
     assert not check.duplicated(["statistic", "group", "test", "term"]).any()
     assert check[["observed", "predicted"]].notna().all(axis=None)

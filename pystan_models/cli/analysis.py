@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -79,6 +80,7 @@ class AnalysisCommand:
             choice("--interval", "Equal tails, or highest density.", ("eti", "hdi")),
             option("--prob", "The intervals' probability.", type=float, default=0.95),
             option("--save", "Save the fit as netCDF, for psm.load.", metavar="FILE"),
+            options.REPORT,
             *(plot.option for plot in (_ESTIMATES, *self.plots)),
             *options.PROGRAM,
             *options.SAMPLER,
@@ -97,13 +99,27 @@ class AnalysisCommand:
 
     def _read(self, values: dict[str, Any]) -> list[Any]:
         reading = take(values, options.READING)
-        return [psm.read_table(values.pop(name), **reading) for name in self.files]
+        sheets = reading.pop("sheet") or [None]
+        if len(sheets) not in (1, len(self.files)):
+            raise click.UsageError("Give --sheet once, or once for each file.")
+        return [
+            psm.read_table(values.pop(name), sheet=sheet, **reading)
+            for name, sheet in zip(self.files, cycle(sheets))
+        ]
 
     def _export(self, /, **values: Any) -> None:
         for path in psm.export(self.name, *self._read(values), **values):
             click.echo(path)
 
-    def _fit(self, /, table: Sequence[str], format: str, save: str | None, **values: Any) -> None:
+    def _fit(
+        self,
+        /,
+        table: Sequence[str],
+        format: str,
+        save: str | None,
+        report: str | None,
+        **values: Any,
+    ) -> None:
         from pystan_models.inference.intervals import check_interval
 
         interval = {name: values.pop(name) for name in ("interval", "prob")}
@@ -112,7 +128,7 @@ class AnalysisCommand:
         wanted = self._wanted(table, for_tables, format)
         inputs = [values[name] for name in (*self.files, "program") if values[name]]
         pictures = [(values.pop(str(p.option.name)), p) for p in (_ESTIMATES, *self.plots)]
-        output.check_destinations([save], [path for path, _ in pictures], inputs)
+        output.check_destinations([save, report], [path for path, _ in pictures], inputs)
 
         sampler = psm.Sampler(**take(values, options.SAMPLER))
         function = getattr(psm, f"fit_{self.name.replace('-', '_')}")
@@ -122,6 +138,8 @@ class AnalysisCommand:
             fit.save(save)
         given = for_tables | interval | dict(zip(self.files, read, strict=True))
         _write(fit, wanted, given, format)
+        if report:
+            fit.report(report, **interval)
         for path, plot in pictures:
             if path:
                 from pystan_models.reporting import plots

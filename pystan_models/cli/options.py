@@ -64,6 +64,7 @@ FORMAT = choice("--format", "How results are written.", ("table", "csv", "json")
 METHOD = choice("--method", "Bayesian, or the classical estimator.", ("bayes", "ml"))
 COUNT = option("--count", "Column with the number of people in each row.", metavar="COLUMN")
 PLOT = option("--plot", "Save a plot: .png, .svg or .pdf.", metavar="FILE")
+REPORT = option("--report", "Write a report as one HTML page.", metavar="FILE")
 ENGINE = choice("--engine", "auto takes CmdStan if installed.", ("auto", "cmdstan", "embedded"))
 PROGRESS = option("--progress/--no-progress", "By default, in a terminal only.", default=None)
 
@@ -94,6 +95,7 @@ SAMPLER = (
     PROGRESS,
 )
 READING = (
+    option("--sheet", "A workbook's sheet; repeat it to give one for each file.", multiple=True),
     option("--encoding", "The file's text encoding, such as cp1250."),
     option("--delimiter", "The file's separator."),
     option("--decimal", "The file's decimal mark.", type=click.Choice([".", ","])),

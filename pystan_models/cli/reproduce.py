@@ -10,10 +10,18 @@ from pystan_models.studies.reproduction import study_names
 
 
 def _reproduce(
-    studies: tuple[str, ...], seed: int, format: str, figures: str | None, **sampler: Any
+    studies: tuple[str, ...],
+    seed: int,
+    format: str,
+    figures: str | None,
+    report: str | None,
+    **sampler: Any,
 ) -> None:
     import pandas as pd
 
+    from pystan_models.studies.comparison import write_report
+
+    output.check_destinations([report], None, [])
     results = []
     for name in studies or study_names():
         results.append(psm.reproduce(name, seed=seed, sampler=psm.Sampler(**sampler)))
@@ -24,6 +32,8 @@ def _reproduce(
                 output.tell(f"Wrote {path}")
     if format != "table":
         output.write_table(pd.concat([result.table for result in results]), format)
+    if report:
+        write_report(results, report)
     if not all(result.passed for result in results):
         raise click.exceptions.Exit(output.REPRODUCTION_FAILED)
 
@@ -37,6 +47,7 @@ reproduce = click.Command(
         options.option("--seed", "The seed of every fit.", type=int, default=1),
         options.FORMAT,
         options.option("--figures", "A folder to draw the papers' figures in.", metavar="DIR"),
+        options.REPORT,
         options.ENGINE,
         options.PROGRESS,
     ],

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pystan_models.arrays import Floats
 from pystan_models.errors import ConvergenceWarning, InputError, check_choice, listing, warn
-from pystan_models.files import PathLike
+from pystan_models.files import PathLike, check_writable, write_atomically
 from pystan_models.inference import storage
 from pystan_models.inference.arviz_adapter import inference_data
 from pystan_models.inference.diagnostics import MIXING_COLUMNS, Diagnostics
@@ -21,6 +21,7 @@ from pystan_models.inference.intervals import ESTIMATE_COLUMNS, check_interval, 
 from pystan_models.inference.outputs import KEY_COLUMNS, LABELS
 from pystan_models.inference.record import Record, Study, provenance
 from pystan_models.reporting import text
+from pystan_models.reporting.about import About
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -159,6 +160,20 @@ class Results:
         """Write the fit to one netCDF file at ``path``, for `load`. It holds no person's rows."""
         return storage.write(path, self.analysis, self._record)
 
+    def report(self, path: PathLike, *, interval: str = "eti", prob: float = 0.95) -> Path:
+        """Write one self-contained HTML page at ``path``, for a reader who has not met the method.
+
+        It holds no person's rows. ``interval`` and ``prob`` are as in `summary`.
+        """
+        from pystan_models.inference.report import page
+
+        return write_atomically(check_writable(path), page(self, interval, prob).encode())
+
+    def _repr_html_(self) -> str:
+        from pystan_models.inference.report import notebook
+
+        return notebook(self)
+
     def to_text(self, interval: str = "eti", prob: float = 0.95) -> str:
         """The fit as it is printed. ``interval`` and ``prob`` are as in `summary`."""
         rows = self.summary(interval, prob)
@@ -217,6 +232,18 @@ class Results:
         """``quantity``, any labels, ``estimate``, ``sd``, ``lower`` and ``upper``."""
         raise NotImplementedError
 
+    def _about(self) -> About:
+        """This fit in words, for its report."""
+        raise NotImplementedError
+
+    def _report_figures(self) -> "list[tuple[str, Figure]]":
+        """Plots for the report beyond that of the estimates, each after its caption."""
+        return []
+
+    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
+        """Aggregate tables for the report beyond the summary, each after its heading."""
+        return []
+
     def _headline_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
         """The rows worth printing: the headline quantities, and any that the user added."""
         wanted = [*self.headline, *self._record.provenance.get("added_quantities", ())]
@@ -268,6 +295,5 @@ class Results:
             return "Classical estimates"
         chains, draws = self._record.draws.statistics["lp"].shape
         edited = f", edited program {self._record.provenance['program']}" if self._edited else ""
-        return text.paragraph(
-            f"{chains} chains of {draws:,} draws, {self.engine} engine, seed {self.seed}{edited}"
-        )
+        run = f"{text.counted(chains, 'chain')} of {draws:,} draws"
+        return text.printable(f"{run}, {self.engine} engine, seed {self.seed}{edited}")

@@ -47,6 +47,14 @@ def number(value: float) -> str:
     return f"{value:,.{decimals}f}"
 
 
+def percent(share: float) -> str:
+    """A share as a percentage, with the digits of `number`."""
+    shown = number(share)
+    if not re.fullmatch(r"[01]\.\d+", shown):
+        return ">99.999%" if shown.startswith(">") else f"{number(100 * share)}%"
+    return f"{100 * float(shown):.{len(shown) - 4}f}%"
+
+
 def _cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -61,6 +69,13 @@ def _exact(value: float) -> str:
     return "" if math.isnan(value) else f"{value:,.8g}"
 
 
+def cells(values: pd.Series, exact: bool = False) -> list[str]:
+    """A column as it is displayed."""
+    if values.name == "r_hat":  # its third decimal decides the check
+        return ["" if math.isnan(value) else f"{value:.3f}" for value in values]
+    return list(map(_exact if exact else _cell, values.tolist()))
+
+
 def _width(text: str) -> int:
     wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
     return len(text) + wide - sum(bool(unicodedata.combining(c)) for c in text)
@@ -71,10 +86,10 @@ def table(frame: pd.DataFrame, most_rows: int | None = None, exact: Sequence[str
     shown = frame.iloc[:most_rows]
     columns = []
     for name, values in shown.items():
-        cells = [printable(name), *map(_exact if name in exact else _cell, values.tolist())]
-        width = max(map(_width, cells))
-        padding = [" " * (width - _width(cell)) for cell in cells]
-        pairs = (padding, cells) if values.dtype.kind in "iuf" else (cells, padding)
+        texts = [printable(name), *cells(values, name in exact)]
+        width = max(map(_width, texts))
+        padding = [" " * (width - _width(cell)) for cell in texts]
+        pairs = (padding, texts) if values.dtype.kind in "iuf" else (texts, padding)
         columns.append([left + right for left, right in zip(*pairs, strict=True)])
     lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
     if len(shown) < len(frame):

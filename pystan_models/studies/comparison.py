@@ -1,7 +1,8 @@
 """Printed figures beside computed ones, each with a tolerance and a verdict."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields
 from enum import StrEnum
 from pathlib import Path
@@ -10,9 +11,10 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 
 from pystan_models.errors import InputError
-from pystan_models.files import PathLike
+from pystan_models.files import PathLike, write_atomically
 from pystan_models.inference.fit import Fit
 from pystan_models.reporting import text
+from pystan_models.resources import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -167,20 +169,51 @@ class Reproduction:
             for name, draw in self.figures.items()
         ]
 
-    def __repr__(self) -> str:
-        table = self.table
-        blocks = [text.paragraph(self.citation), text.paragraph(self.method)]
-        for section, rows in table.groupby("section", sort=False):
+    @property
+    def tally(self) -> str:
+        """Whether it passed, and how many rows have each verdict."""
+        counts = Counter(row.verdict for row in self.rows)
+        parts = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+        return f"{'Passed' if self.passed else 'FAILED'}: {parts}."
+
+    def sections(self) -> Iterator[tuple[str, pd.DataFrame, list[str]]]:
+        """Each section's name, its rows with their notes numbered, and those notes."""
+        for section, rows in self.table.groupby("section", sort=False):
             notes = {
                 note: f"[{k}]" for k, note in enumerate(filter(None, rows["note"].unique()), 1)
             }
-            shown = rows[["item", "printed", "computed", "tolerance", "verdict"]].assign(
-                note=[notes.get(note, "") for note in rows["note"]]
-            )
-            footnotes = [text.paragraph(f"{mark} {note}") for note, mark in notes.items()]
-            body = text.table(shown if notes else shown.drop(columns="note"), exact=["printed"])
-            blocks.append("\n".join([str(section), body, *footnotes]))
-        counts = table["verdict"].value_counts(sort=False)
-        tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
-        blocks.append(f"{'Passed' if self.passed else 'FAILED'}: {tally}.")
-        return "\n\n".join(blocks)
+            shown = rows[["item", "printed", "computed", "tolerance", "verdict"]]
+            if notes:
+                shown = shown.assign(note=[notes.get(note, "") for note in rows["note"]])
+            yield section, shown, [f"{mark} {note}" for note, mark in notes.items()]
+
+    def report(self, path: PathLike) -> Path:
+        """Write the comparisons and figures as one HTML page at ``path``."""
+        return write_report([self], path)
+
+    def __repr__(self) -> str:
+        sections = [
+            "\n".join([name, text.table(rows, exact=["printed"]), *map(text.paragraph, notes)])
+            for name, rows, notes in self.sections()
+        ]
+        head = map(text.paragraph, (self.citation, self.method))
+        return "\n\n".join([*head, *sections, self.tally])
+
+
+def write_report(results: Sequence[Reproduction], path: PathLike) -> Path:
+    """One HTML page for several papers."""
+    from pystan_models.reporting import html
+
+    studies = [
+        {
+            "result": result,
+            "figures": [
+                (name.replace("_", " ").capitalize(), html.image(draw()))
+                for name, draw in result.figures.items()
+            ],
+        }
+        for result in results
+    ]
+    title = "The papers, reproduced"
+    page = html.render("reproductions", title=title, studies=studies, version=__version__)
+    return write_atomically(path, page.encode())

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,7 +13,7 @@ import pandas as pd
 from pystan_models.arrays import Bools
 from pystan_models.errors import InputError, listing
 from pystan_models.files import PathLike
-from pystan_models.tables import cells, delimited
+from pystan_models.tables import cells, delimited, limits, statistical_files, workbooks
 from pystan_models.tables.options import ReadOptions, option
 from pystan_models.tables.table import Table
 
@@ -24,6 +25,7 @@ _TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?|sum:?")
 def read_table(
     data: pd.DataFrame | PathLike,
     *,
+    sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -36,7 +38,9 @@ def read_table(
     """Read a table with options. Every fit function takes the result in place of a path.
 
     Args:
-        data: A file, or a DataFrame whose codes need explaining.
+        data: A CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file; or a DataFrame whose codes need
+            explaining.
+        sheet: A workbook's sheet, by name or by number from 1. Needed if several are in use.
         encoding: The text encoding, such as "cp1250". By default UTF-8 or UTF-16.
         delimiter: The separator. By default a comma, semicolon, tab or bar is recognised.
         decimal: The decimal mark, "." or ",", where numbers such as 1,234 leave it open.
@@ -52,6 +56,7 @@ def read_table(
         return list(dict.fromkeys(map(cells.as_text, values if several else [values])))
 
     options = ReadOptions(
+        sheet=sheet,
         encoding=encoding,
         delimiter=delimiter,
         decimal=decimal,
@@ -81,6 +86,8 @@ def _read(data: pd.DataFrame | PathLike, argument: str, options: ReadOptions) ->
         table = _read_file(Path(data).expanduser(), os.fspath(data), options)
     else:
         raise InputError(f"{argument} must be a DataFrame or a path, not a {type(data).__name__}.")
+    limits.check_size(table.source, len(table), limits.MOST_ROWS, "rows")
+    limits.check_size(table.source, table.frame.shape[1], limits.MOST_COLUMNS, "columns")
     empty = _matching_rows(table.frame, re.compile(""), every=True)
     if empty.all():
         raise InputError(f"{table.source} has no rows of data. Give a header and at least one row.")
@@ -137,9 +144,22 @@ def _totals(table: Table) -> Bools:
 
 def _read_file(path: Path, source: str, options: ReadOptions) -> Table:
     try:
-        content = path.read_bytes()
+        limits.check_size(source, path.stat().st_size, limits.MOST_FILE_BYTES, "bytes")
+        if path.suffix.lower() in statistical_files.FORMATS:
+            return Table(statistical_files.read(path, source, options.encoding), source, options)
+        with path.open("rb") as file:  # a pipe has no size beforehand
+            content = b"".join(
+                islice(iter(lambda: file.read(10**7), b""), 1 + limits.MOST_FILE_BYTES // 10**7)
+            )
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from None
+    limits.check_size(source, len(content), limits.MOST_FILE_BYTES, "bytes")
+    if content.startswith((workbooks.XLSX_START, workbooks.XLS_START)):
+        rows, sheet = workbooks.read_sheet(content, source, options.sheet)
+        source = f'{source}, sheet "{sheet}"'
+        frame, skipped = _frame(rows, source, options.header_row)
+        return Table(frame, source, options, skipped)
+    limits.check_size(source, max(map(content.count, b"\r\n")) - 1, limits.MOST_ROWS, "rows")
     text, notes = delimited.decode(content, source, options.encoding)
     rows, delimiter = delimited.split(text, source, options)
     frame, skipped = _frame(rows, source, options.header_row)
@@ -171,6 +191,7 @@ def _frame(
         raise InputError(f"{source} has no rows of data. Give a header and at least one row.")
     top = _find_header(rows) if header_row is None else header_row - 1
     header, body = [cells.as_text(cell) for cell in rows[top]], rows[top + 1 :]
+    limits.check_size(source, len(header), limits.MOST_COLUMNS, "columns")
     named = max((k + 1 for k, name in enumerate(header) if name), default=0)
     uneven = [
         number

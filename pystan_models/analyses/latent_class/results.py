@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 
 from pystan_models.analyses.latent_class import checks
 from pystan_models.analyses.latent_class import reference as comparison
+from pystan_models.analyses.latent_class.about import about
 from pystan_models.analyses.latent_class.accuracy import KINDS
 from pystan_models.analyses.latent_class.agreement import agreement_cost, agreement_table
 from pystan_models.analyses.latent_class.dependence import Dependence
@@ -24,6 +25,7 @@ from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.inference.job import Job
 from pystan_models.inference.pointwise import Pointwise
+from pystan_models.reporting.about import About
 from pystan_models.tables.formulas import Design
 from pystan_models.tables.reading import TableLike
 from pystan_models.tables.table import NOT_DONE, collapse
@@ -207,6 +209,9 @@ class LatentClassFit(Fit):
         return np.asarray(
             expit(logit(self.draws("baseline_prevalence"))[:, :, None] + shift[:, None])
         )
+
+    def _about(self) -> About:
+        return about(self._details)
 
     def _pointwise(self, job: Job, at: Ints) -> Pointwise:
         baseline = self.draws("baseline_prevalence" if job.rows.design.terms else "prevalence")

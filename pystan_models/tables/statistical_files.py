@@ -1,0 +1,66 @@
+"""Parquet, Stata, SPSS and SAS files, whose readers are optional extras."""
+
+import importlib
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pystan_models.errors import InputError
+from pystan_models.tables import cells, limits
+
+# By file ending: the extra to install, and pyreadstat's reader.
+FORMATS = {
+    ".parquet": ("parquet", ""),
+    ".pq": ("parquet", ""),
+    ".dta": ("stata", "read_dta"),
+    ".sav": ("spss", "read_sav"),
+    ".zsav": ("spss", "read_sav"),
+    ".sas7bdat": ("sas", "read_sas7bdat"),
+    ".xpt": ("sas", "read_xport"),
+}
+
+
+def read(path: Path, source: str, encoding: str | None) -> pd.DataFrame:
+    """The file's rows, numbered from 1."""
+    extra, reader = FORMATS[path.suffix.lower()]
+    try:
+        library = importlib.import_module("pyreadstat" if reader else "pyarrow.parquet")
+    except ImportError:
+        raise InputError(
+            f'Reading {source} needs the extra "{extra}": in the checkout, run '
+            f'pip install ".[{extra}]". Or save the table as CSV.'
+        ) from None
+    try:
+        if reader:
+            load, settings = getattr(library, reader), {"encoding": encoding} if encoding else {}
+            rows = load(str(path), metadataonly=True, **settings)[1].number_rows or 0
+            limits.check_size(source, rows, limits.MOST_ROWS, "rows")
+            frame, meta = load(str(path), **settings)
+            for name, labels in meta.variable_value_labels.items():
+                frame[name] = _labelled(frame[name], labels)
+        else:
+            limits.check_size(
+                source, library.read_metadata(path).num_rows, limits.MOST_ROWS, "rows"
+            )
+            frame = pd.read_parquet(path)
+            frame = frame.reset_index(drop=not any(frame.index.names))
+    except InputError:
+        raise
+    except Exception as error:  # each library has its own kinds
+        raise InputError(f"{source} cannot be read ({error}). Save it again, or as CSV.") from None
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def _labelled(column: pd.Series, labels: dict[Any, str]) -> pd.Series:
+    """Value labels in place of their codes, so that 9 for "unknown" cannot pass for a number.
+
+    A column of 0 and 1 stays as it is, unless its labels say that 0 is the positive result.
+    """
+    reversed_ = (
+        cells.code(labels.get(0, "")) in cells.POSITIVE
+        or cells.code(labels.get(1, "")) in cells.NEGATIVE
+    )
+    if column.dropna().isin([0, 1]).all() and not reversed_:
+        return column
+    return column.map(lambda value: labels.get(value, value))

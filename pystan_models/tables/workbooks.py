@@ -1,0 +1,110 @@
+"""Excel workbooks: the cells of one sheet."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from pystan_models.errors import InputError, listing, suggestion
+from pystan_models.tables import cells, limits
+from pystan_models.tables.options import option
+
+_Rows = list[list[Any]]
+XLSX_START, XLS_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def read_sheet(content: bytes, source: str, sheet: str | int | None) -> tuple[_Rows, str]:
+    """The rows of the sheet that was asked for, or of the only one with anything in it."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            sheets = _xlsx(content, source) if content.startswith(XLSX_START) else _xls(content)
+            name = _choose(sheets, source, sheet)
+            rows = [["" if cell is None else cell for cell in row] for row in sheets[name]()]
+    except InputError:
+        raise
+    except Exception as error:  # the readers raise a dozen kinds for a damaged file
+        raise InputError(
+            f"{source} cannot be read as an Excel workbook ({error}). Remove any password, and "
+            "save it again as .xlsx or CSV."
+        ) from None
+    width = max(map(len, rows), default=0)
+    return [row + [""] * (width - len(row)) for row in rows], name
+
+
+def _choose(
+    sheets: Mapping[str, Callable[[], Iterable[Any]]], source: str, sheet: str | int | None
+) -> str:
+    names = list(sheets)
+    if sheet is None:
+        used = [n for n in names if any(c not in (None, "") for row in sheets[n]() for c in row)]
+        if len(used) > 1:
+            raise InputError(
+                f"{source} has the sheets {listing(used, 20)}. Choose one: "
+                f"{option('sheet', used[0])}."
+            )
+        return (used or names)[0]
+    by_name = [name for name in names if cells.folded(name) == cells.folded(sheet)]
+    by_number = [name for k, name in enumerate(names, 1) if str(k) == str(sheet)]
+    found = by_number if isinstance(sheet, int) else by_name or by_number
+    if not found:
+        raise InputError(
+            f'{source} has no sheet "{sheet}".{suggestion(sheet, names)} Its sheets, counted from '
+            f"1, are {listing(names, 20)}."
+        )
+    return found[0]
+
+
+def _xlsx(content: bytes, source: str) -> dict[str, Callable[[], Iterable[Any]]]:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+    limits.check_size(source, unpacked, limits.MOST_WORKBOOK_BYTES, "bytes when unpacked")
+    values, formulas = (
+        openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only)
+        for only in (True, False)
+    )
+
+    def reader(name: str) -> Callable[[], Iterable[Any]]:
+        def rows() -> Iterable[Any]:
+            for book in (values, formulas):
+                book[name].reset_dimensions()  # some programs record the wrong extent
+            size = 0
+            for row, written in zip(
+                values[name].iter_rows(), formulas[name].iter_rows(), strict=True
+            ):
+                size += len(row) + 1
+                limits.check_size(source, size, limits.MOST_CELLS, "cells in a sheet")
+                for cell, raw in zip(row, written, strict=True):
+                    if raw.data_type == "f" and cell.value is None and cell.data_type == "n":
+                        raise InputError(
+                            f'{source}, sheet "{name}": the formula in {raw.coordinate} has no '
+                            "stored value. Open the workbook in a spreadsheet and save it."
+                        )
+                yield [cell.value for cell in row]
+
+        return rows
+
+    return {sheet.title: reader(sheet.title) for sheet in values.worksheets}
+
+
+def _xls(content: bytes) -> dict[str, Callable[[], Iterable[Any]]]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+
+    def value(
+        cell: Any,
+    ) -> Any:  # errors and dates are stored as numbers, and must not pass for them
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return cell.value
+
+    def reader(sheet: Any) -> Callable[[], Iterable[Any]]:
+        return lambda: ([value(cell) for cell in row] for row in sheet.get_rows())
+
+    return {sheet.name: reader(sheet) for sheet in book.sheets()}
