@@ -19,6 +19,10 @@ from .analyses.onset import onset_sensitivity_analysis as onset_sensitivity_anal
 from .analyses.onset import simulate_onset as simulate_onset
 from .analyses.registry import export as export
 from .analyses.registry import load as load
+from .analyses.screening import ScreeningFit as ScreeningFit
+from .analyses.screening import fit_screening as fit_screening
+from .analyses.screening import screening_priors as screening_priors
+from .analyses.screening import simulate_screening as simulate_screening
 from .analyses.sojourn import SojournFit as SojournFit
 from .analyses.sojourn import compare_schedules as compare_schedules
 from .analyses.sojourn import fit_sojourn as fit_sojourn

@@ -1,0 +1,235 @@
+"""A table of screens, read and checked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pystan_models.analyses.screening.covariates import Covariates, read_covariates
+from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.tables.cells import folded
+from pystan_models.tables.formulas import formula_columns
+from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.table import NOT_DONE, Labels, Table, column_names
+
+COMBINED = "combined"
+MOST_TESTS = 10
+MOST_UNITS = 10_000
+
+# Something for each test: in their order, or by name.
+PerTest = str | Sequence[str | None] | Mapping[str, str | None] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Sites, or one test's examiners.
+
+    Attributes:
+        column: The column that names them, or None if the model has no such level.
+        codes: Each row's position in ``labels``; -1 where there is none.
+        covariates, terms: Their formula, and its terms for each label, less the baseline's.
+    """
+
+    column: str | None
+    labels: list[str]
+    codes: Ints
+    covariates: Covariates
+    terms: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """The table's rows that stand for at least one person. ``terms`` are less the baseline's."""
+
+    source: str
+    tests: list[str]
+    results: Ints
+    cancer: Bools
+    count: Ints
+    covariates: Covariates
+    terms: Floats
+    sites: Level
+    examiners: list[Level]
+    rows: int
+    notes: list[str]
+
+
+def read_cohort(
+    data: TableLike,
+    tests: str | Sequence[str],
+    cancer: str,
+    examiners: PerTest,
+    site: str | None,
+    formula: str | None,
+    examiner_formula: PerTest,
+    site_formula: str | None,
+    count: str | None,
+) -> Cohort:
+    """Check a table. The arguments are those of `fit_screening`."""
+    tests = column_names("tests", tests)
+    if not 1 <= len(tests) <= MOST_TESTS:
+        raise InputError(f"tests must name from 1 to {MOST_TESTS} columns, not {len(tests)}.")
+    if COMBINED in tests:
+        raise InputError(f'"{COMBINED}" is the results\' name for all tests. Rename that column.')
+    if not isinstance(cancer, str):
+        raise InputError("cancer must name the column that says whether a cancer was recorded.")
+    columns = _per_test("examiners", examiners, tests)
+    if site_formula is not None and site is None:
+        raise InputError("site_formula needs site, the column that names each person's site.")
+    table = as_table(data)
+    table.require(*tests, cancer, *dict.fromkeys(columns), site, count)
+    if outcomes := [
+        c for c in formula_columns(formula) if folded(c) in map(folded, (*tests, cancer))
+    ]:
+        raise InputError(f"The formula uses {listing(outcomes)}, an outcome. Leave it out.")
+
+    results = np.column_stack([table.binary(test, missing_ok=True) for test in tests])
+    found, counts = table.binary(cancer) == 1, table.counts(count)
+    real, done = counts > 0, results != NOT_DONE
+    places = _among(table.labels(site), real & (site is not None))
+    people = []
+    for test, column, tested in zip(tests, columns, done.T, strict=True):
+        named = table.labels(column, missing_ok=True)
+        remedy = "Name the examiner, or leave the result blank."
+        table.flag(column, tested & (named.codes < 0), f"{test} has no examiner", remedy)
+        people.append(_among(named, real & tested & (column is not None)))
+    for column, named in zip((site, *columns), (places, *people), strict=True):
+        if len(named.levels) > MOST_UNITS:
+            table.problem(column, f"it has over {MOST_UNITS:,} labels. Is it the person's id?")
+    table.check()
+    _check_enough(table, tests, cancer, count, done[real], found[real])
+
+    formulas = _examiner_formulas(table, examiner_formula, tests, columns, people)
+    covariates, terms = read_covariates(table, formula, counts, "formula")
+    sites = _level(table, "site", site, places, site_formula, real)
+    staff = [
+        _level(table, "examiner", *each, real)
+        for each in zip(columns, people, formulas, strict=True)
+    ]
+    notes = list(table.notes)
+    if (untested := real & ~done.any(axis=1)).any():
+        notes.append(
+            f"{counts[untested].sum():,} people have no result ({table.where(untested)}). Their "
+            "cancers are taken to be recorded as often as those that screening missed."
+        )
+    if count is None and table.has("count"):
+        notes.append(
+            'Each row was taken as one person, although there is a column "count". '
+            'If rows are patterns, give count="count" (--count count).'
+        )
+    kept = results[real], found[real], counts[real]
+    return Cohort(
+        table.source, tests, *kept, covariates, terms[real], sites, staff, len(table), notes
+    )
+
+
+def _per_test(argument: str, given: PerTest, tests: list[str]) -> list[str | None]:
+    if given is None:
+        return [None] * len(tests)
+    if isinstance(given, Mapping):
+        for test in given:
+            check_choice(f"A key of {argument}", test, tests)
+        return [given.get(test) or None for test in tests]
+    each = [given] if isinstance(given, str) else given
+    if not isinstance(each, Sequence) or len(each) != len(tests):
+        raise InputError(
+            f"{argument} needs one entry for each of {listing(tests, MOST_TESTS)}, in that order. "
+            "Leave an entry empty for a test that has none."
+        )
+    return [entry or None for entry in each]
+
+
+def _among(named: Labels, rows: Bools) -> Labels:
+    """Only the labels that these rows use."""
+    codes = np.where(rows, named.codes, -1)
+    used = np.unique(codes[codes >= 0])
+    renumbered = np.where(codes >= 0, np.searchsorted(used, codes), -1)
+    return Labels(renumbered, [named.levels[k] for k in used])
+
+
+def _check_enough(
+    table: Table, tests: list[str], cancer: str, count: str | None, done: Bools, found: Bools
+) -> None:
+    if not len(found):
+        table.problem(count, "every count is 0. Give the number of people in each row.")
+        table.check()
+    for test, tested in zip(tests, done.T, strict=True):
+        if not tested.any():
+            table.problem(test, "nobody has a result. Leave it out of tests.")
+    if found.all() or not found.any():
+        table.problem(
+            cancer,
+            f"{'everybody' if found.any() else 'nobody'} has a recorded cancer. Give the whole "
+            "screened cohort, with 1 for a cancer found at screening or in follow-up.",
+        )
+    table.check()
+
+
+def _first_rows(named: Labels) -> Ints:
+    labels, first = np.unique(named.codes, return_index=True)
+    return np.asarray(first[labels >= 0])
+
+
+def _departures(table: Table, column: str, named: Labels) -> Bools:
+    """The rows whose value is not the commonest for their site or examiner."""
+    if table.holds_numbers(column):
+        numbers = table.numbers(column, missing_ok=True)
+        values = np.where(np.isnan(numbers), -1, np.unique(numbers, return_inverse=True)[1])
+    else:
+        values = table.labels(column, missing_ok=True).codes
+    known, size = (named.codes >= 0) & (values >= 0), values.max() + 2
+    pairs, times = np.unique((named.codes * size + values)[known], return_counts=True)
+    usual = np.zeros(len(named.levels) + 1, dtype=int)
+    ordered = pairs[np.argsort(times, kind="stable")]
+    usual[ordered // size] = ordered % size
+    return np.asarray(known & (values != usual[named.codes]))
+
+
+def _examiner_formulas(
+    table: Table, given: PerTest, tests: list[str], columns: list[str | None], people: list[Labels]
+) -> list[str | None]:
+    """Each test's formula. A lone one goes to the tests whose examiners it describes."""
+    if isinstance(given, str) and any(columns):
+        used = formula_columns(given, "examiner_formula")
+        table.require(*used)
+        faults = [
+            sum(_departures(table, name, named).sum() for name in used) if column else np.inf
+            for column, named in zip(columns, people, strict=True)
+        ]
+        chosen = [given if fault == min(faults) else None for fault in faults]
+        if chosen.count(given) < sum(map(bool, columns)):
+            whose = listing(test for test, f in zip(tests, chosen, strict=True) if f)
+            table.notes.append(
+                f"The examiner_formula applies to {whose} only: its columns vary within the other "
+                "examiners. For the other tests, give a formula for each test."
+            )
+        return chosen
+    chosen = _per_test(
+        "examiner_formula", [given] * len(tests) if isinstance(given, str) else given, tests
+    )
+    for test, column, formula in zip(tests, columns, chosen, strict=True):
+        if formula and not column:
+            raise InputError(f"examiner_formula needs examiners, with a column for {test}.")
+    return chosen
+
+
+def _level(
+    table: Table, kind: str, column: str | None, named: Labels, formula: str | None, real: Bools
+) -> Level:
+    argument = f"{kind}_formula"
+    used = formula_columns(formula, argument)
+    table.require(*used)
+    for name in used:
+        blank = table.labels(name, missing_ok=True).codes < 0
+        table.flag(name, blank & (named.codes >= 0), "the value is missing", "Fill it in.")
+        if (odd := _departures(table, name, named)).any():
+            within = listing(f'"{named.levels[k]}"' for k in np.unique(named.codes[odd]))
+            remedy = f"Give each {kind} one value, or move the column to formula."
+            table.flag(name, odd, f"it varies within the {kind} {within},", remedy)
+    table.check()
+    one_each = Table(
+        table.frame.iloc[_first_rows(named)], table.source, table.options, (), table.semicolons
+    )
+    covariates, terms = read_covariates(one_each, formula, one_each.counts(None), argument)
+    return Level(column, named.levels, named.codes[real], covariates, terms)

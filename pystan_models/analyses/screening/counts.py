@@ -1,0 +1,202 @@
+"""A cohort collapsed to patterns, posts, readings, cells and cases: see stan/screening.stan."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from pystan_models.analyses.screening.cohort import Cohort, Level
+from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.tables.table import NOT_DONE, collapse
+
+TALLIES = ("people", "positives", "cancers", "true_positives")
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """A test's sites or examiners, whose effects share their SDs and correlation.
+
+    ``unit`` is each post's position in ``labels``, or ``len(labels)`` for another test's post.
+    """
+
+    test: int
+    level: str
+    labels: list[str]
+    unit: Ints
+
+
+class Counts:
+    """The counts that the likelihood needs.
+
+    Attributes:
+        terms: A row per pattern: 1, and then its terms.
+        posts: ``test, site, examiner`` as positions (-1 for none), and the `TALLIES`.
+        post_terms: A row per post, and a column per site or examiner term of each test.
+        readings: ``test, pattern, post`` and the `TALLIES`.
+        coefficients: ``test`` and ``term`` ("" for an intercept) of each coefficient of the
+            false-positive or detection regression, the ``source`` formula, and its ``step``.
+    """
+
+    def __init__(self, cohort: Cohort) -> None:
+        self.cohort = cohort
+        first, self.people, self._pattern = collapse(list(cohort.terms.T), cohort.count)
+        self.terms = np.column_stack([np.ones(len(first)), cohort.terms[first]])
+        self.cancers = np.bincount(self._pattern, cohort.count * cohort.cancer)
+
+        row, test = np.nonzero(cohort.results != NOT_DONE)
+        site = cohort.sites.codes[row]
+        examiner = np.array([level.codes for level in cohort.examiners])[test, row]
+        positive, cancer, count = (
+            cohort.results[row, test] == 1,
+            cohort.cancer[row],
+            cohort.count[row],
+        )
+
+        def tallied(**keys: Ints) -> tuple[pd.DataFrame, Ints]:
+            first, _, which = collapse(list(keys.values()), count)
+            masks = (True, positive, cancer, positive & cancer)
+            sums = [np.bincount(which, count * mask).astype(np.int64) for mask in masks]
+            columns = {name: key[first] for name, key in keys.items()}
+            return pd.DataFrame(columns | dict(zip(TALLIES, sums, strict=True))), which
+
+        self.posts, post = tallied(test=test, site=site, examiner=examiner)
+        self.readings, reading = tallied(test=test, post=post, pattern=self._pattern[row])
+        self._reading = np.full(cohort.results.shape, len(self.readings))
+        self._reading[row, test] = reading
+
+        self.post_terms = block_diag(*map(self._post_terms, range(len(cohort.tests))))
+        self.coefficients = self._coefficients()
+        self.batches = [
+            self._batch(t, kind, level)
+            for kind, levels in (
+                ("site", [cohort.sites] * len(cohort.tests)),
+                ("examiner", cohort.examiners),
+            )
+            for t, level in enumerate(levels)
+            if level.column is not None
+        ]
+
+    def _post_terms(self, t: int) -> Floats:
+        posts = self.posts[self.posts["test"] == t]
+        parts = [
+            level.terms[posts[kind]] if level.column else np.zeros((len(posts), 0))
+            for kind, level in (("site", self.cohort.sites), ("examiner", self.cohort.examiners[t]))
+        ]
+        return np.hstack(parts)
+
+    def _coefficients(self) -> pd.DataFrame:
+        cohort = self.cohort
+        person: list[tuple[int, str, str, float]] = []
+        post: list[tuple[int, str, str, float]] = []
+        for t, examiners in enumerate(cohort.examiners):
+            person.append((t, "", "person", 1.0))
+            sources = {
+                "person": cohort.covariates,
+                "site": cohort.sites.covariates,
+                "examiner": examiners.covariates,
+            }
+            for source, covariates in sources.items():
+                pairs = zip(covariates.design.terms, covariates.step, strict=True)
+                (person if source == "person" else post).extend(
+                    (t, term, source, step) for term, step in pairs
+                )
+        return pd.DataFrame(person + post, columns=["test", "term", "source", "step"])
+
+    def _batch(self, t: int, kind: str, level: Level) -> Batch:
+        own, codes = self.posts["test"].to_numpy() == t, self.posts[kind].to_numpy()
+        used = np.unique(codes[own])
+        unit = np.where(own, np.searchsorted(used, codes), len(used))
+        return Batch(t, kind, [level.labels[k] for k in used], unit)
+
+    def design(self, t: int) -> tuple[pd.DataFrame, Floats, Ints]:
+        """A test's readings, their terms, and the positions of those terms' coefficients."""
+        readings = self.readings[self.readings["test"] == t]
+        at = np.flatnonzero(self.coefficients["test"] == t)
+        own = at[self.terms.shape[1] :] - self.terms.shape[1] * len(self.cohort.tests)
+        parts = self.terms[readings["pattern"]], self.post_terms[:, own][readings["post"]]
+        return readings, np.hstack(parts), at
+
+    @property
+    def recalled(self) -> Bools:
+        """Whether each row has a positive result."""
+        return np.asarray((self.cohort.results == 1).any(axis=1))
+
+    @property
+    def interval_cancers(self) -> int:
+        return int(self.cohort.count[self.cohort.cancer & ~self.recalled].sum())
+
+    def stan_data(self) -> dict[str, Any]:
+        """Everything but the priors, the quadrature and the rough fit."""
+        n_tests, n_patterns = len(self.cohort.tests), len(self.terms)
+        posts, readings = self.posts, self.readings
+        stacked = readings["test"] * n_patterns + readings["pattern"]
+        false_positives = readings["positives"] - readings["true_positives"]
+        slopes = self.coefficients["term"] != ""
+        return {
+            "n_tests": n_tests,
+            "n_patterns": n_patterns,
+            "n_terms": self.terms.shape[1],
+            "terms": self.terms,
+            "pattern_people": self.people,
+            "pattern_cancers": self.cancers,
+            "pattern_false_positives": np.bincount(stacked, false_positives, n_patterns * n_tests),
+            "interval_cancers": self.interval_cancers,
+            "n_posts": len(posts),
+            "n_post_terms": self.post_terms.shape[1],
+            "post_terms": self.post_terms,
+            "post_people": posts["people"],
+            "post_false_positives": posts["positives"] - posts["true_positives"],
+            "n_readings": len(readings) + 1,
+            "reading_pattern": np.append(stacked, 0) + 1,
+            "reading_post": np.append(readings["post"], len(posts)) + 1,
+            "reading_no_cancer": np.append(readings["people"] - readings["cancers"], 0),
+            "n_coefficients": len(slopes),
+            "intercept_at": np.flatnonzero(~slopes) + 1,
+            "slope_at": np.flatnonzero(slopes) + 1,
+            **self._cells_and_cases(),
+            **self._units(),
+        }
+
+    def _cells_and_cases(self) -> dict[str, Any]:
+        cohort = self.cohort
+        # Sorted by posts and then pattern, the cells read memory in order, which is faster.
+        posts = np.append(self.readings["post"], -1)[self._reading]
+        first, people, cell = collapse([*posts.T, self._pattern], cohort.count)
+        tested = cohort.results[first] != NOT_DONE
+        rows = np.flatnonzero(cohort.cancer)
+        case, cases, _ = collapse([cell[rows], *cohort.results[rows].T], cohort.count[rows])
+        return {
+            "n_cells": len(first),
+            "cell_pattern": self._pattern[first] + 1,
+            "cell_reading": self._reading[first].T + 1,
+            "cell_tested": tested,
+            "cell_screened": people * tested.any(axis=1),
+            "cell_clear": np.bincount(cell, cohort.count * ~(cohort.cancer | self.recalled)),
+            "n_cases": len(case),
+            "case_reading": self._reading[rows[case]].T + 1,
+            "case_positive": cohort.results[rows[case]] == 1,
+            "case_count": cases,
+        }
+
+    def _units(self) -> dict[str, Any]:
+        sizes = np.array([len(batch.labels) for batch in self.batches], dtype=int)
+        first, last, people = [], [], []
+        for batch, size in zip(self.batches, sizes, strict=True):
+            posts = np.bincount(batch.unit)[:size]
+            first += list(np.cumsum(posts) - posts + 1)
+            last += list(np.cumsum(posts))
+            people += list(np.bincount(batch.unit, self.posts["people"])[:size])
+        return {
+            "n_batches": len(sizes),
+            "n_units": sizes.sum(),
+            "batch_test": [batch.test + 1 for batch in self.batches],
+            "batch_first": np.cumsum(sizes) - sizes + 1,
+            "batch_last": np.cumsum(sizes),
+            "post_unit": [batch.unit + 1 for batch in self.batches],
+            "posts_by_unit": [np.argsort(batch.unit, kind="stable") + 1 for batch in self.batches],
+            "unit_first": first,
+            "unit_last": last,
+            "unit_people": people,
+        }

@@ -1,0 +1,100 @@
+"""Examiners or sites side by side, as if all had screened the same person."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.analyses.screening.counts import TALLIES
+from pystan_models.analyses.screening.prediction import LEVELS, Predictor
+from pystan_models.analyses.screening.profiles import Profiles, check_unused, read_profiles
+from pystan_models.arrays import Floats
+from pystan_models.errors import InputError, check_choice
+from pystan_models.inference.intervals import check_interval, summarise
+
+QUANTITIES = ("false_positive_rate", "specificity", "sensitivity")
+Threshold = float | Mapping[str, float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One examiner or site under one test.
+
+    ``rates`` has draws of its false-positive rate and sensitivity, and ``typical`` those of one
+    with baseline covariates and no effects.
+    """
+
+    test: str
+    columns: dict[str, Any]
+    rates: Floats
+    typical: Floats
+
+
+def entries(predictor: Predictor, level: str, profile: Profiles, alone: bool) -> Iterator[Entry]:
+    """Each unit of a level. Unless ``alone``, it is averaged over its posts, by their people."""
+    programme = predictor.programme
+    if not any(kind == level for _, kind in programme.batch):
+        argument = "site" if level == "site" else "examiners"
+        raise InputError(f"This fit has no {level}s. Fit again with {argument}.")
+    table = read_profiles(profile, programme)
+    check_unused(table, programme)
+    if len(table) != 1:
+        raise InputError(f"Give one profile at which to compare the {level}s, not {len(table)}.")
+    person = programme.person.terms(table)[0]
+    for t, test in enumerate(programme.tests):
+        if (t, level) not in programme.batch:
+            continue
+        base = predictor.baseline(t, person)
+        typical = predictor.rates(base)
+        counted = [
+            kind for kind in LEVELS if (t, kind) in programme.batch and (kind == level or not alone)
+        ]
+        for position, posts in programme.posts[programme.posts["test"] == t].groupby(level):
+            at_posts = [
+                predictor.rates(
+                    base + sum(predictor.added_by(t, kind, post[kind]) for kind in counted)
+                )
+                for post in posts.to_dict("records")
+            ]
+            columns = {"test": test, level: programme.units(t, level).labels[position]}
+            if level == "examiner" and programme.sites.labels:
+                busiest = posts.sort_values("people", ascending=False, kind="stable")["site"]
+                columns["sites"] = "; ".join(programme.sites.labels[k] for k in busiest)
+            columns |= {name: int(posts[name].sum()) for name in TALLIES}
+            rates = np.average(at_posts, axis=0, weights=posts["people"].to_numpy())
+            yield Entry(test, columns, rates, typical)
+
+
+def league_table(
+    found: Iterator[Entry],
+    tests: list[str],
+    quantity: str,
+    threshold: Threshold,
+    interval: str,
+    prob: float,
+) -> pd.DataFrame:
+    """The table of `ScreeningFit.examiners`."""
+    check_choice("quantity", quantity, QUANTITIES)
+    check_interval(interval, prob)
+    limits = threshold if isinstance(threshold, Mapping) else dict.fromkeys(tests, threshold)
+    for test, value in limits.items():
+        check_choice("A key of threshold", test, tests)
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < 1):
+            raise InputError(f"threshold must be a proportion, such as 0.1, not {value!r}.")
+
+    def chosen(rates: Floats) -> Floats:
+        return np.asarray((rates[0], 1 - rates[0], rates[1])[QUANTITIES.index(quantity)])
+
+    rows, draws, beyond = [], [], []
+    for entry in found:
+        given, values = limits.get(entry.test), chosen(entry.rates)
+        limit = chosen(entry.typical) if given is None else np.array(given)
+        worse = values > limit if quantity == "false_positive_rate" else values < limit
+        rows.append(entry.columns | {"quantity": quantity})
+        draws.append(values)
+        beyond.append({"threshold": limit.mean(), "probability_beyond": worse.mean()})
+    parts = [pd.DataFrame(rows), summarise(np.array(draws).T, interval, prob), pd.DataFrame(beyond)]
+    return pd.concat(parts, axis=1)

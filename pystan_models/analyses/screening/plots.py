@@ -1,0 +1,238 @@
+"""Plots in the manner of Jiang 2014, Figures 2.2 to 2.5 and 3.1 to 3.3."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from scipy.special import expit, logit
+
+from pystan_models.analyses.screening.cohort import COMBINED
+from pystan_models.analyses.screening.league import Entry
+from pystan_models.analyses.screening.review import SHARES, Belief
+from pystan_models.arrays import Floats
+from pystan_models.errors import InputError, check_choice
+from pystan_models.reporting.plots import colour, figure, label
+
+if TYPE_CHECKING:
+    from pystan_models.analyses.screening.results import ScreeningFit
+
+# Each measure's axis label, its multiplier, and the name of its change.
+_MEASURES = {
+    "sensitivity": ("Sensitivity (%)", 100, "sensitivity_gain"),
+    "specificity": ("Specificity (%)", 100, "specificity_loss"),
+    "detection_rate": ("Cancers detected per 1,000", 1000, "extra_detection_rate"),
+    "false_recall_rate": ("False recalls per 1,000", 1000, "extra_false_recall_rate"),
+}
+_DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = "os^vP"
+_MOST_CURVES = 7
+
+
+def _legend(made: Figure, entries: Mapping[str, Mapping[str, Any]]) -> None:
+    handles = [Line2D([], [], **style) for style in entries.values()]
+    names = [label(name, 50) for name in entries]
+    made.legend(handles, names, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+
+
+def _log_axis(axes: Axes) -> None:
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _densities(axes: Axes, belief: Belief, shade: str, log: bool = False) -> None:
+    """A posterior as a solid line, and its prior as a dotted one, on a log scale if asked."""
+    prior, draws = (np.log(x) if log else x for x in (belief.prior, belief.draws))
+    back = np.exp if log else np.asarray
+    heights, edges = np.histogram(
+        draws, 30, tuple(np.quantile(draws, [0.001, 0.999])), density=True
+    )
+    smooth = np.convolve(np.pad(heights, 1, mode="edge"), [0.25, 0.5, 0.25], "valid")
+    axes.plot(back((edges[1:] + edges[:-1]) / 2), smooth, color=shade)
+    kept = axes.dataLim.frozen()
+    middles = back((prior[1:] + prior[:-1]) / 2)
+    axes.plot(middles, np.diff(SHARES) / np.diff(prior), ":", color=shade)
+    if np.ptp(prior[2:-2]) > 4 * np.ptp(edges):  # a wide prior does not set the axis
+        axes.dataLim.set(kept)
+    axes.set_yticks([])
+
+
+def parameters(fit: "ScreeningFit") -> Figure:
+    """A panel for each term's odds ratios, and for each level's SDs and correlations."""
+    tests = fit._programme.tests
+    panels: dict[tuple[str, str], list[tuple[int, Belief]]] = {}
+    for belief in fit._beliefs:
+        inside = belief.key.partition("[")[2][:-1]
+        if inside and not belief.variable.startswith("baseline_"):
+            by_test = [t for t, test in enumerate(tests) if inside.startswith(f"{test},")]
+            t = -1 if belief.variable == "cancer_odds_ratio" else by_test[0]
+            term = inside if t < 0 else inside[len(tests[t]) + 1 :]
+            panels.setdefault((belief.variable, term), []).append((t, belief))
+    if not panels:
+        raise InputError("This fit has no covariates, sites or examiners to plot. Use plot().")
+    order = ["cancer_odds_ratio", "false_positive_odds_ratio", "detection_odds_ratio"]
+    places = {
+        name: k % 3
+        for k, name in enumerate([*order, "correlation", "false_positive_sd", "detection_sd"])
+    }
+    rows = list(dict.fromkeys((name in order, term) for name, term in panels))
+    title = "Posteriors (solid) and priors (dotted)"
+    made, grid = figure(title, len(rows), 3, size=(10, 1 + 1.5 * len(rows)))
+    for (name, term), beliefs in panels.items():
+        axes = grid[3 * rows.index((name in order, term)) + places[name]]
+        for t, belief in beliefs:
+            _densities(axes, belief, "0.2" if t < 0 else colour(t), log=name in order)
+        axes.autoscale_view()
+        axes.set_ylim(bottom=0)
+        axes.set_title(f"{label(term, 24)}: {name.replace('_', ' ')}", fontsize=9, loc="left")
+    for axes in grid:
+        axes.set_visible(bool(axes.lines))
+    _legend(made, {test: {"color": colour(t)} for t, test in enumerate(tests)})
+    return made
+
+
+def priors(fits: Mapping[str, "ScreeningFit"]) -> Figure:
+    """A panel for each of the quantities that trade off against unrecorded cancers."""
+    wanted = ("baseline_detection", "missed_diagnosed", "baseline_prevalence", "dependence_sd")
+    every = [(k, belief) for k, fit in enumerate(fits.values()) for belief in fit._beliefs]
+    keys = list(dict.fromkeys(b.key for name in wanted for _, b in every if b.variable == name))
+    if not keys:
+        raise InputError("Detection, prevalence and missed_diagnosed are all fixed. Use plot().")
+    rows = -(-len(keys) // 3)
+    made, grid = figure("Posteriors (solid) and priors (dotted)", rows, 3, (10, 1 + 2.4 * rows))
+    for k, belief in every:
+        if belief.key in keys:
+            _densities(grid[keys.index(belief.key)], belief, colour(k))
+    for axes, key in zip(grid, keys, strict=False):
+        axes.autoscale_view()
+        axes.set_ylim(bottom=0)
+        axes.locator_params(axis="x", nbins=5)
+        axes.set_title(label(key), fontsize=9, loc="left")
+    for axes in grid[len(keys) :]:
+        axes.set_visible(False)
+    _legend(made, {name: {"color": colour(k)} for k, name in enumerate(fits)})
+    return made
+
+
+def _curves(table: pd.DataFrame, along: str | None) -> tuple[pd.DataFrame, str]:
+    """A result table with its ``_x`` and ``_curve``, and the x axis's name."""
+    profiles = table.iloc[:, : list(table.columns).index("test")]
+    numbers = profiles.apply(pd.to_numeric, errors="coerce").dropna(axis=1)
+    if along is not None:
+        check_choice("along", along, list(profiles.columns))
+    elif numbers.shape[1] and numbers.nunique().max() > 1:
+        along = numbers.nunique().idxmax()
+    elif profiles.shape[1]:
+        along = profiles.nunique().idxmax()
+    varying = [name for name in profiles if name != along and profiles[name].nunique() > 1]
+    for name in [name for name in varying if name not in numbers]:  # a label may say it all
+        if profiles[name].nunique() == len(profiles[varying].drop_duplicates()):
+            varying = [name]
+            break
+    names = [
+        ", ".join(f"{n} {row[n]}" if n in numbers else str(row[n]) for n in varying)
+        for row in profiles.to_dict("records")
+    ]
+    if len(set(names)) > _MOST_CURVES:
+        raise InputError(f"Apart from {along}, there are over {_MOST_CURVES} profiles. Give fewer.")
+    if along is None:
+        return table.assign(_x="baseline", _curve=""), ""
+    x = numbers[along] if along in numbers else profiles[along].map(label)
+    return table.assign(_x=x, _curve=names or ""), label(along)
+
+
+def _draw(axes: Axes, rows: pd.DataFrame, times: float, **style: Any) -> None:
+    lines = rows["_x"].dtype.kind in "iuf" and len(rows) > 1
+    rows = rows.sort_values("_x") if lines else rows
+    lower, estimate, upper = times * rows[["lower", "estimate", "upper"]].to_numpy().T
+    if lines:
+        axes.fill_between(rows["_x"], lower, upper, color=style["color"], alpha=0.1, lw=0)
+        axes.plot(rows["_x"], estimate, **style | {"markevery": [0, -1], "ms": 4})
+    else:
+        axes.vlines(rows["_x"], lower, upper, color=style["color"], alpha=0.5)
+        axes.plot(rows["_x"], estimate, **{"marker": "o"} | style | {"ls": ""})
+
+
+def accuracy(table: pd.DataFrame, along: str | None, prob: float) -> Figure:
+    """The table of `ScreeningFit.accuracy`: a colour per profile, and a dash per test."""
+    table, x_name = _curves(table, along)
+    shades = {name: colour(k) for k, name in enumerate(table["_curve"].unique())}
+    dashes = {
+        test: {"ls": ":" if test == COMBINED else _DASHES[k % 4], "marker": _MARKERS[k % 5]}
+        for k, test in enumerate(table["test"].unique())
+    }
+    made, grid = figure(f"Performance, with {100 * prob:g}% intervals", 2, 2, (9, 7.5))
+    for axes, (quantity, (name, times, _)) in zip(grid, _MEASURES.items(), strict=True):
+        for (curve, test), rows in table[table["quantity"] == quantity].groupby(
+            ["_curve", "test"], sort=False
+        ):
+            _draw(axes, rows, times, color=shades[curve], **dashes[test])
+        axes.set(xlabel=x_name, ylabel=name)
+    keys = {test: {"color": "0.2", **style} for test, style in dashes.items()}
+    _legend(
+        made, keys | {name: {"color": shade, "lw": 5} for name, shade in shades.items() if name}
+    )
+    return made
+
+
+def added_value(
+    levels: pd.DataFrame, change: pd.DataFrame, test: str, along: str | None, prob: float
+) -> Figure:
+    """A row per measure; and a column each for without the test, with it, and the change."""
+    table, x_name = _curves(pd.concat([levels, change.assign(test="change")]), along)
+    shades = {name: colour(k) for k, name in enumerate(table["_curve"].unique())}
+    made, grid = figure(f"Adding {label(test)}, with {100 * prob:g}% intervals", 4, 3, (10, 11))
+    for k, (quantity, (name, times, difference)) in enumerate(_MEASURES.items()):
+        panels = grid[3 * k : 3 * k + 3]
+        panels[1].sharey(panels[0])
+        for axes, part in zip(panels, ("without", "with", "change"), strict=True):
+            own = table[(table["test"] == part) & table["quantity"].isin([quantity, difference])]
+            for curve, rows in own.groupby("_curve", sort=False):
+                _draw(axes, rows, times, color=shades[curve])
+            heading = difference.replace("_", " ") if part == "change" else f"{part} {label(test)}"
+            axes.set_title(heading, fontsize=10, loc="left")
+            axes.set_xlabel(x_name if k == 3 else "")
+        panels[0].set_ylabel(name)
+    if len(shades) > 1:
+        _legend(made, {name: {"color": shade} for name, shade in shades.items()})
+    return made
+
+
+def _region(rates: Floats, prob: float) -> Floats:
+    """The outline of an ellipse, on the logit scale, that holds this share of the draws."""
+    logits = logit(np.clip(rates, 1e-12, 1 - 1e-12))
+    centre = logits.mean(axis=1, keepdims=True)
+    root = np.linalg.cholesky(np.cov(logits) + 1e-12 * np.eye(2))
+    radius = np.quantile(np.linalg.norm(np.linalg.solve(root, logits - centre), axis=0), prob)
+    angle = np.linspace(0, 2 * np.pi, 100)
+    return np.asarray(expit(centre + radius * root @ np.array([np.cos(angle), np.sin(angle)])))
+
+
+def examiners(entries: Sequence[Entry], regions: int, prob: float) -> Figure:
+    """A point per examiner, and regions about a few."""
+    if not isinstance(regions, int) or regions < 0:
+        raise InputError(f"regions must be a whole number, 0 or more, not {regions!r}.")
+    title = f"Examiners' posterior means, with {100 * prob:g}% regions for a few"
+    made, (axes,) = figure(title, size=(8, 5.5))
+    keys: dict[str, dict[str, Any]] = {}
+    for t, test in enumerate(dict.fromkeys(entry.test for entry in entries)):
+        own = sorted((e for e in entries if e.test == test), key=lambda e: e.rates[0].mean())
+        means = 100 * np.array([entry.rates.mean(axis=1) for entry in own])
+        keys[test] = {"color": colour(t), "marker": _MARKERS[t % 5], "ls": ""}
+        axes.plot(*means.T, ms=4, alpha=0.5, mfc="none", **keys[test])
+        for k in np.unique(np.linspace(0, len(own) - 1, regions).round().astype(int)):
+            axes.plot(*100 * _region(own[k].rates, prob), color=colour(t), lw=1)
+            axes.plot(*means[k], ms=5, **keys[test])
+            name = label(own[k].columns["examiner"], 16)
+            axes.annotate(name, means[k], (4, 4), textcoords="offset points", fontsize=8)
+    _log_axis(axes)
+    axes.set(xlabel="False-positive rate (%), on a log scale", ylabel="Sensitivity (%)")
+    _legend(made, keys)
+    return made

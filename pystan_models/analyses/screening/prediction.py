@@ -1,0 +1,161 @@
+"""Draws of accuracy for any profile, examiner and site (Jiang 2014, section 2.2.4)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from pystan_models.analyses.screening.priors import BASELINES, KINDS
+from pystan_models.analyses.screening.profiles import Setting, with_baseline
+from pystan_models.analyses.screening.programme import Programme
+from pystan_models.analyses.screening.quadrature import nodes_for
+from pystan_models.arrays import Floats
+from pystan_models.tables.table import Table
+
+LEVELS = ("site", "examiner")
+
+
+@dataclass(frozen=True, eq=False)
+class Chances:
+    """Draws for one profile.
+
+    Attributes:
+        risk: The chance of cancer, shaped (draw,).
+        clear: Each test's chance of a negative result without cancer, shaped (test, draw).
+        missed: The same with cancer, at each node of the person's effect: (test, node, draw).
+        weights: The nodes' weights.
+    """
+
+    risk: Floats
+    clear: Floats
+    missed: Floats
+    weights: Floats
+
+    def measures(self, tests: Sequence[int]) -> dict[str, Floats]:
+        """The performance of these tests together, any positive result being a recall."""
+        miss = self.weights @ self.missed[list(tests)].prod(axis=0)
+        clear = self.clear[list(tests)].prod(axis=0)
+        found, false = self.risk * (1 - miss), (1 - self.risk) * (1 - clear)
+        with np.errstate(invalid="ignore"):
+            return {
+                "sensitivity": 1 - miss,
+                "specificity": clear,
+                "detection_rate": found,
+                "false_recall_rate": false,
+                "ppv": found / (found + false),
+                "npv": (1 - self.risk) * clear / (1 - found - false),
+            }
+
+    def gains(self, added: int, to: Sequence[int]) -> dict[str, Floats]:
+        """What one more test changes."""
+        before, after = self.measures(to), self.measures([*to, added])
+        change = {name: after[name] - before[name] for name in before}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            price = change["false_recall_rate"] / change["detection_rate"]
+        return {
+            "sensitivity_gain": change["sensitivity"],
+            "specificity_loss": -change["specificity"],
+            "extra_detection_rate": change["detection_rate"],
+            "extra_false_recall_rate": change["false_recall_rate"],
+            "false_recalls_per_extra_cancer": price,
+        }
+
+
+class Predictor:
+    """Applies the model's formulas to a fit's draws. Log odds are shaped (kind, ..., draw)."""
+
+    def __init__(
+        self, programme: Programme, draws: Callable[[str], Floats], dependence: bool
+    ) -> None:
+        self.programme, self._draws = programme, draws
+        self._n = len(draws("baseline_prevalence"))
+        self._person_sd = draws("dependence_sd")[:, 0] if dependence else np.zeros(self._n)
+        self._person_nodes, self._person_weights = nodes_for(self._person_sd)
+
+    def chances(self, profiles: Table, setting: Setting) -> Iterator[Chances]:
+        """Each profile's draws in turn."""
+        programme, tests = self.programme, range(len(self.programme.tests))
+        person = programme.person.terms(profiles)
+        terms = {
+            (t, level): self._unit_terms(t, level, setting.position(t, level), profiles)
+            for t in tests
+            for level in LEVELS
+        }
+        for row, own in enumerate(person):
+            risk = logit(self._draws("baseline_prevalence")[:, 0])
+            if len(own):
+                risk = risk + np.log(self._draws("cancer_odds_ratio")) @ own
+            each = []
+            for t in tests:
+                logits, unknown = self.baseline(t, own), []
+                for level in LEVELS:
+                    logits = logits + self._slopes(t, level, terms[t, level][row])
+                    effect = self.effect(t, level, setting.position(t, level))
+                    if effect is not None:
+                        logits = logits + effect
+                    elif setting.new and (t, level) in programme.batch:
+                        unknown.append(programme.batch[t, level])
+                each.append(self._negatives(logits, unknown))
+            clear, missed = map(np.array, zip(*each, strict=True))
+            yield Chances(expit(risk), clear, missed, self._person_weights)
+
+    def baseline(self, t: int, person: Floats) -> Floats:
+        """The log odds for a person with these terms, at a typical site and examiner."""
+        intercepts = np.array([logit(self._draws(BASELINES[kind])[:, t]) for kind in KINDS])
+        return np.asarray(intercepts + self._slopes(t, "person", person))
+
+    def effect(self, t: int, level: str, position: int | None) -> Floats | None:
+        """The effects of a site or examiner, if it is named and gave this test."""
+        if position is None:
+            return None
+        unit = self.programme.unit.get((t, level, self.programme.units(t, level).labels[position]))
+        if unit is None:
+            return None
+        return np.array([self._draws(f"{kind}_effect")[:, unit] for kind in KINDS])
+
+    def added_by(self, t: int, level: str, position: int) -> Floats:
+        """What a site or examiner adds to the log odds, by its covariates and its effects."""
+        effect = self.effect(t, level, position)
+        slopes = self._slopes(t, level, self.programme.units(t, level).terms[position])
+        return slopes if effect is None else slopes + effect
+
+    def rates(self, logits: Floats) -> Floats:
+        """The false-positive rate and the sensitivity at these log odds, shaped (2, draw)."""
+        clear, missed = self._negatives(logits, [])
+        return 1 - np.array([clear, self._person_weights @ missed])
+
+    def _unit_terms(self, t: int, level: str, position: int | None, profiles: Table) -> Floats:
+        units = self.programme.units(t, level)
+        if position is None:
+            return units.covariates.terms(with_baseline(profiles, units.covariates))
+        return np.tile(units.terms[position], (len(profiles), 1))
+
+    def _slopes(self, t: int, source: str, terms: Floats) -> Floats:
+        if not len(terms):
+            return np.zeros((2, self._n))
+        slopes = self.programme.slopes
+        at = (slopes["test"].to_numpy() == t) & (slopes["source"].to_numpy() == source)
+        return np.array(
+            [np.log(self._draws(f"{kind}_odds_ratio")[:, at]) @ terms for kind in KINDS]
+        )
+
+    def _negatives(self, logits: Floats, batches: list[int]) -> tuple[Floats, Floats]:
+        """A row of `Chances.clear` and `Chances.missed`, averaged over new units of the batches."""
+        spread, along, left = np.zeros((3, self._n))
+        if batches:  # their effects add to one bivariate normal
+            first, second = (self._draws(f"{kind}_sd")[:, batches] for kind in KINDS)
+            covariance = (first * second * self._draws("correlation")[:, batches]).sum(axis=1)
+            spread = np.sqrt((first**2).sum(axis=1))
+            along = covariance / np.maximum(spread, 1e-300)
+            left = np.sqrt(np.maximum((second**2).sum(axis=1) - along**2, 0))
+        z, z_weights = nodes_for(np.maximum(spread, np.abs(along)))
+        passes = expit(-(logits[0] + np.outer(z, spread)))
+        odds = np.exp(np.minimum(logits[1] + np.outer(z, along), 200))
+        rest, rest_weights = nodes_for(left)
+        missed = np.zeros((len(self._person_nodes), self._n))
+        for k, person in enumerate(self._person_nodes):
+            factors = np.exp(np.minimum(person * self._person_sd + np.outer(rest, left), 200))
+            for factor, weight in zip(factors, rest_weights, strict=True):
+                missed[k] += weight * z_weights @ (passes / (1 + odds * factor))
+        return z_weights @ passes, missed

@@ -1,0 +1,170 @@
+"""The screening model's default priors, and the thesis's as presets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pystan_models.analyses.screening.counts import Counts
+from pystan_models.arrays import Floats
+from pystan_models.errors import InputError, check_choice
+from pystan_models.inference.distributions import (
+    Beta,
+    Fixed,
+    HalfNormal,
+    LogitNormal,
+    LogNormal,
+    Normal,
+    Prior,
+)
+from pystan_models.inference.priors import (
+    NON_NEGATIVE,
+    POSITIVE,
+    PROBABILITY,
+    Priors,
+    PriorsLike,
+    Range,
+    Slot,
+)
+from pystan_models.tables.table import column_names
+
+PRESETS = ("realistic", "pessimistic")
+KINDS = ("false_positive", "detection")
+BASELINES = {
+    "cancer": "baseline_prevalence",
+    "false_positive": "baseline_false_positive",
+    "detection": "baseline_detection",
+}
+SPREADS = ("false_positive_sd", "detection_sd", "correlation")
+
+_RATE = Range(0, 1, closed=False)
+_CORRELATION = Range(-1, 1, closed=False)
+_LOG_ODDS_RATIO_SD = 2.0
+
+
+@dataclass(frozen=True, repr=False)
+class _InverseWishart(Prior):
+    """A part of a 2 x 2 covariance that is inverse Wishart(df, scale * I)."""
+
+    df: float
+    scale: float
+    family = 7  # in stan/functions/screening.stan
+    positive = ("df", "scale")
+
+
+class InverseWishartSD(_InverseWishart):
+    """Either standard deviation of such a covariance."""
+
+    def _quantile(self, p: Floats) -> Any:
+        with np.errstate(divide="ignore"):
+            return np.sqrt(self.scale / 2 / special.gammainccinv((self.df - 1) / 2, p))
+
+    def _cdf(self, x: Floats) -> Any:
+        return special.gammaincc((self.df - 1) / 2, self.scale / 2 / x**2)
+
+
+class InverseWishartCorrelation(_InverseWishart):
+    """The correlation of such a covariance."""
+
+    def _quantile(self, p: Floats) -> Any:
+        return 2 * special.betaincinv((self.df - 1) / 2, (self.df - 1) / 2, p) - 1
+
+    def _cdf(self, x: Floats) -> Any:
+        return special.betainc((self.df - 1) / 2, (self.df - 1) / 2, (x + 1) / 2)
+
+
+def screening_priors(
+    preset: str = "realistic",
+    tests: Sequence[str] = ("mammography", "cbe"),
+    *,
+    age: str | None = None,
+    density: str | None = None,
+    family_history: str | None = None,
+) -> dict[str, Prior]:
+    """The priors of Jiang 2014 (sections 2.2.2 and 2.3.3), for ``fit_screening(priors=...)``.
+
+    Args:
+        preset: "realistic", or "pessimistic", which holds mammography's detection near 50%. The
+            thesis prints no SD for that prior; 0.1 on the logit scale (45% to 55%) is ours.
+        tests: The columns of mammography and, if there is one, of the breast examination.
+        age: The term of age in years, whose odds ratios then get the thesis's prior per decade.
+        density, family_history: Their 0/1 terms, whose odds ratios for cancer then get the
+            thesis's informative priors.
+    """
+    check_choice("preset", preset, PRESETS)
+    tests = column_names("tests", tests)
+    if not 1 <= len(tests) <= 2:
+        raise InputError(
+            "The presets are for mammography and then the breast examination. Name those one or "
+            "two tests in screening_priors(), and give its result as priors."
+        )
+    mammography = LogitNormal(0.63, 0.24) if preset == "realistic" else LogitNormal(0, 0.1)
+    priors: dict[str, Prior] = {
+        "baseline_prevalence": LogitNormal(-4, 1),
+        "baseline_false_positive": LogitNormal(0, 3),
+        "missed_diagnosed": Beta(1.2, 1.2),
+        "false_positive_sd": InverseWishartSD(6, 0.05),
+        "detection_sd": InverseWishartSD(6, 0.05),
+        "correlation": InverseWishartCorrelation(6, 0.05),
+    }
+    for test, prior in zip(tests, (mammography, LogitNormal(0.08, 0.16)), strict=False):
+        priors[f"baseline_detection[{test}]"] = prior
+    if age is not None:
+        priors |= {f"{kind}_odds_ratio[{age}]": LogNormal(0, 0.2) for kind in BASELINES}
+    for term, risk in ((density, LogNormal(0.75, 0.17)), (family_history, LogNormal(0.95, 0.21))):
+        if term is not None:
+            priors[f"cancer_odds_ratio[{term}]"] = risk
+    return priors
+
+
+def choose_priors(
+    counts: Counts, dependence: bool, given: PriorsLike | None, preset: str | None
+) -> Priors:
+    """The prior at each slot: the one given, or else the preset's, or else the default."""
+    slots = _slots(counts, dependence)
+    if not counts.batches and isinstance(given, dict):  # a preset suits a model with no effects
+        given = {key: p for key, p in given.items() if not isinstance(p, _InverseWishart)}
+    chosen = Priors(slots, given)
+    if preset is not None:
+        known = Priors(slots, screening_priors(preset, counts.cohort.tests), partial=True)
+        pairs = zip(chosen.choices, known.choices, strict=True)
+        chosen.choices = [theirs if own.is_default else own for own, theirs in pairs]
+    for choice in chosen.choices:
+        suits = SPREADS[:2] if isinstance(choice.prior, InverseWishartSD) else SPREADS[2:]
+        if isinstance(choice.prior, _InverseWishart) and choice.slot.name not in suits:
+            raise InputError(f"{choice.prior} is no prior for {choice.slot.key}. Give another.")
+    if chosen["missed_diagnosed"][0].prior == Fixed(0):
+        raise InputError(
+            "missed_diagnosed cannot be fixed at 0: with no follow-up there are no missed cancers "
+            "to learn from. Give a prior above 0, or use fit_latent_class."
+        )
+    return chosen
+
+
+def _slots(counts: Counts, dependence: bool) -> list[Slot]:
+    tests, covariates = counts.cohort.tests, counts.cohort.covariates
+
+    def ratio(kind: str, step: float, *labels: str) -> Slot:
+        default = LogNormal(0, float(f"{_LOG_ODDS_RATIO_SD / step:.3g}"))
+        return Slot(f"{kind}_odds_ratio", default, POSITIVE, labels)
+
+    slots = [
+        Slot("baseline_prevalence", LogitNormal(-4, 2), _RATE),
+        Slot("missed_diagnosed", Beta(3, 1), PROBABILITY),
+    ]
+    pairs = zip(covariates.design.terms, covariates.step, strict=True)
+    slots += [ratio("cancer", step, term) for term, step in pairs]
+    for kind, default in zip(KINDS, (LogitNormal(-2.5, 2), LogitNormal(0, 1.5)), strict=True):
+        slots += [Slot(BASELINES[kind], default, _RATE, (test,)) for test in tests]
+        slots += [
+            ratio(kind, row.step, tests[row.test], row.term)
+            for row in counts.coefficients.itertuples()
+            if row.term
+        ]
+    spread = Slot("", HalfNormal(1), NON_NEGATIVE)
+    for name in SPREADS:
+        slot = Slot("", Normal(0, 0.5), _CORRELATION) if name == "correlation" else spread
+        slots += [replace(slot, name=name, labels=(tests[b.test], b.level)) for b in counts.batches]
+    return slots + [replace(spread, name="dependence_sd")] * dependence

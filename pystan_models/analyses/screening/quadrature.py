@@ -1,0 +1,34 @@
+"""Averages over a normal effect, by Gauss-Hermite quadrature."""
+
+import numpy as np
+from scipy.special import expit, roots_hermitenorm
+
+from pystan_models.arrays import Floats
+
+MOST_NODES = 100
+
+
+def normal_nodes(n: int) -> tuple[Floats, Floats]:
+    """Values of a standard normal, and weights that add to 1."""
+    nodes, weights = roots_hermitenorm(n)
+    return nodes, weights / weights.sum()
+
+
+def nodes_for(sd: Floats) -> tuple[Floats, Floats]:
+    """Enough nodes to average a logistic curve to about four figures, at these draws of an SD."""
+    large = float(np.quantile(sd, 0.99))
+    return normal_nodes(1 if not sd.any() else min(int(5 + 4 * large**2), 40))
+
+
+def relative_error(n: int, sd: float, logits: Floats) -> float:
+    """The worst error of ``n`` nodes in the chance of a miss, by each test and by all of them.
+
+    The error changes sign with the tests' log odds, so it is taken over a range about ``logits``.
+    """
+
+    def chances(count: int) -> Floats:
+        nodes, weights = normal_nodes(count)
+        miss = expit(-(logits[:, None, None] + np.linspace(-1, 1, 5)[:, None] + sd * nodes))
+        return np.vstack([miss @ weights, miss.prod(axis=0) @ weights])
+
+    return float(np.abs(chances(n) / chances(3 * MOST_NODES) - 1).max())

@@ -1,0 +1,104 @@
+// The data of screening.stan. Rendered from its Python declaration by `make stan-data`:
+// edit the declaration, not this file.
+int<lower=1> n_tests;                                     // tests
+int<lower=1> n_patterns;                                  // distinct values of the person's covariates
+int<lower=1> n_terms;                                     // the person's terms, and the intercept
+matrix[n_patterns, n_terms] terms;                        // 1, then each term less its baseline
+vector<lower=0>[n_patterns] pattern_people;               // people
+vector<lower=0>[n_patterns] pattern_cancers;              // recorded cancers
+vector<lower=0>[n_patterns * n_tests] pattern_false_positives;  // false positives, test by test
+real<lower=0> interval_cancers;                           // recorded cancers with no positive result
+int<lower=1> n_posts;                                     // distinct sets of test, examiner and site
+int<lower=0> n_post_terms;                                // site and examiner terms, over all tests
+matrix[n_posts, n_post_terms] post_terms;                 // less baseline; 0 for other tests
+vector<lower=0>[n_posts] post_people;                     // people
+vector<lower=0>[n_posts] post_false_positives;            // false positives
+int<lower=1> n_readings;                                  // patterns at posts, and a last one for a test not done
+array[n_readings] int<lower=1, upper=n_patterns * n_tests> reading_pattern;  // the pattern, under its test
+array[n_readings] int<lower=1, upper=n_posts + 1> reading_post;  // the post
+vector<lower=0>[n_readings] reading_no_cancer;            // people with no recorded cancer
+int<lower=1> n_cells;                                     // patterns with a post for each test
+array[n_cells] int<lower=1, upper=n_patterns> cell_pattern;  // the pattern
+array[n_tests, n_cells] int<lower=1, upper=n_readings> cell_reading;  // each test's reading
+matrix<lower=0, upper=1>[n_cells, n_tests] cell_tested;   // 1 where a test was done
+vector<lower=0>[n_cells] cell_screened;                   // people who had any test
+vector<lower=0>[n_cells] cell_clear;                      // people with no positive result or recorded cancer
+int<lower=1> n_cases;                                     // cells with results, among recorded cancers
+array[n_tests, n_cases] int<lower=1, upper=n_readings> case_reading;  // each test's reading
+matrix<lower=0, upper=1>[n_cases, n_tests] case_positive;  // 1 where positive
+vector<lower=0>[n_cases] case_count;                      // people
+int<lower=0> n_batches;                                   // each test's sites, then each test's examiners
+int<lower=0> n_units;                                     // sites and examiners, over all batches
+array[n_batches] int<lower=1, upper=n_tests> batch_test;  // a batch's test
+array[n_batches] int<lower=1, upper=n_units> batch_first;  // its first unit
+array[n_batches] int<lower=1, upper=n_units> batch_last;  // its last unit
+array[n_batches, n_posts] int<lower=1, upper=n_units + 1> post_unit;  // in the batch; last + 1 if none
+array[n_batches, n_posts] int<lower=1, upper=n_posts> posts_by_unit;  // the posts in that order
+array[n_units] int<lower=1, upper=n_posts> unit_first;    // where a unit's posts begin there
+array[n_units] int<lower=1, upper=n_posts> unit_last;     // where they end
+vector<lower=0>[n_units] unit_people;                     // people
+int<lower=0, upper=1> dependence;                         // 1 adds the person's effect
+int<lower=1> n_nodes;                                     // nodes of the quadrature over it; 1 without it
+vector[n_nodes] node;                                     // values of a standard normal
+vector<lower=0, upper=1>[n_nodes] weight;                 // their weights
+int<lower=1> n_coefficients;                              // n_tests * n_terms + n_post_terms
+array[n_tests] int<lower=1, upper=n_coefficients> intercept_at;  // the intercepts among them
+array[n_coefficients - n_tests] int<lower=1, upper=n_coefficients> slope_at;  // the others
+matrix[1, 3] baseline_prevalence_prior;                   // prior: the intercepts, as probabilities
+matrix[n_terms - 1, 3] cancer_odds_ratio_prior;           // prior: the odds ratios
+int<lower=0, upper=n_terms> cancer_n_free;                //   how many coefficients are not fixed
+vector[n_terms] cancer_guess;                             //   their rough or fixed values
+matrix[n_terms, cancer_n_free] cancer_root;               //   a square root of their rough covariance
+vector[cancer_n_free] cancer_lower;                       //   the priors' lower bounds, standardised
+vector[cancer_n_free] cancer_upper;                       //   their upper bounds
+matrix[n_tests, 3] baseline_false_positive_prior;         // prior: the intercepts, as probabilities
+matrix[n_coefficients - n_tests, 3] false_positive_odds_ratio_prior;  // prior: the odds ratios
+int<lower=0, upper=n_coefficients> false_positive_n_free;  //   how many coefficients are not fixed
+vector[n_coefficients] false_positive_guess;              //   their rough or fixed values
+matrix[n_coefficients, false_positive_n_free] false_positive_root;  //   a square root of their rough covariance
+vector[false_positive_n_free] false_positive_lower;       //   the priors' lower bounds, standardised
+vector[false_positive_n_free] false_positive_upper;       //   their upper bounds
+matrix[n_tests, 3] baseline_detection_prior;              // prior: the intercepts, as probabilities
+matrix[n_coefficients - n_tests, 3] detection_odds_ratio_prior;  // prior: the odds ratios
+int<lower=0, upper=n_coefficients> detection_n_free;      //   how many coefficients are not fixed
+vector[n_coefficients] detection_guess;                   //   their rough or fixed values
+matrix[n_coefficients, detection_n_free] detection_root;  //   a square root of their rough covariance
+vector[detection_n_free] detection_lower;                 //   the priors' lower bounds, standardised
+vector[detection_n_free] detection_upper;                 //   their upper bounds
+matrix[1, 3] missed_diagnosed_prior;                      // prior: share of missed cancers that are recorded
+int<lower=0, upper=1> missed_diagnosed_n_free;            //   how many are not fixed
+array[missed_diagnosed_n_free] int<lower=1, upper=1> missed_diagnosed_free_at;  //   their positions
+vector[missed_diagnosed_n_free] missed_diagnosed_lower;   //   their lower bounds
+vector[missed_diagnosed_n_free] missed_diagnosed_upper;   //   their upper bounds
+matrix[n_batches, 3] false_positive_sd_prior;             // prior: SD of false-positive effects
+int<lower=0, upper=n_batches> false_positive_sd_n_free;   //   how many are not fixed
+array[false_positive_sd_n_free] int<lower=1, upper=n_batches> false_positive_sd_free_at;  //   their positions
+vector[false_positive_sd_n_free] false_positive_sd_lower;  //   their lower bounds
+vector[false_positive_sd_n_free] false_positive_sd_upper;  //   their upper bounds
+matrix[n_batches, 3] detection_sd_prior;                  // prior: SD of detection effects
+int<lower=0, upper=n_batches> detection_sd_n_free;        //   how many are not fixed
+array[detection_sd_n_free] int<lower=1, upper=n_batches> detection_sd_free_at;  //   their positions
+vector[detection_sd_n_free] detection_sd_lower;           //   their lower bounds
+vector[detection_sd_n_free] detection_sd_upper;           //   their upper bounds
+matrix[n_batches, 3] correlation_prior;                   // prior: correlation of the two
+int<lower=0, upper=n_batches> correlation_n_free;         //   how many are not fixed
+array[correlation_n_free] int<lower=1, upper=n_batches> correlation_free_at;  //   their positions
+vector[correlation_n_free] correlation_lower;             //   their lower bounds
+vector[correlation_n_free] correlation_upper;             //   their upper bounds
+matrix[dependence, 3] dependence_sd_prior;                // prior: SD of the person's effect
+int<lower=0, upper=dependence> dependence_sd_n_free;      //   how many are not fixed
+array[dependence_sd_n_free] int<lower=1, upper=dependence> dependence_sd_free_at;  //   their positions
+vector[dependence_sd_n_free] dependence_sd_lower;         //   their lower bounds
+vector[dependence_sd_n_free] dependence_sd_upper;         //   their upper bounds
+vector[n_units] false_positive_unit_guess;                // rough log odds: affect speed alone
+vector<lower=0>[n_units] false_positive_information;      // precision of those: likewise
+vector[n_units] detection_unit_guess;                     // rough log odds: affect speed alone
+vector<lower=0>[n_units] detection_information;           // precision of those: likewise
+real<lower=0, upper=1> interval_share;                    // of recorded cancers: affects speed alone
+real<lower=0, upper=1> crude_prevalence;                  // likewise
+vector<lower=0, upper=1>[n_tests] crude_sensitivity;      // likewise
+vector<lower=0, upper=1>[n_tests] crude_false_positive;   // likewise
+real<lower=0, upper=1> cancer_follows;                    // how far the intercept follows the ridge
+vector<lower=0, upper=1>[n_tests] false_positive_follows;  // likewise
+vector<lower=0, upper=1>[n_tests] detection_follows;      // likewise
+int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out
