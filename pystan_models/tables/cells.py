@@ -38,12 +38,15 @@ def as_text(value: object) -> str:
 
 def folded(value: object) -> str:
     """A cell in the form in which two spellings of one label are equal."""
-    return as_text(value).casefold()
+    text = unicodedata.normalize("NFKC", as_text(value)).casefold()
+    return text[:-1] if text.endswith(".") and text[-2:-1].isalpha() else text
 
 
 def code(value: object) -> str:
     """A cell in the form in which two spellings of one code are equal: "1.0" is "1"."""
-    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", folded(value).translate(_DASHES))
+    return re.sub(
+        r"^(-?\d+)(?:[.,]0{1,2}|(?:[.,]0+)?e\+?0+)$", r"\1", folded(value).translate(_DASHES)
+    )
 
 
 def number(value: object, decimal: str) -> float | None:

@@ -30,7 +30,8 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, list
         try:
             text = content.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding:
+            # Other alphabets give long runs of high bytes; a mixture would split a label in two.
+            if encoding or re.search(rb"[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]", content):
                 raise
             text = content.decode("cp1252")
             notes.append(

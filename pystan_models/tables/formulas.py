@@ -96,10 +96,10 @@ class Design:
             if name not in self.levels:
                 frame[name] = table.numbers(name)
                 continue
-            place = {level.casefold(): k for k, level in enumerate(self.levels[name])}
+            place = {cells.folded(level): k for k, level in enumerate(self.levels[name])}
             codes, seen = table.labels(name)
-            known = np.array([place.get(level.casefold(), -1) for level in seen] + [-1])[codes]
-            unseen = [f'"{level}"' for level in seen if level.casefold() not in place]
+            known = np.array([place.get(cells.folded(level), -1) for level in seen] + [-1])[codes]
+            unseen = [f'"{level}"' for level in seen if cells.folded(level) not in place]
             fault = f"the fit has not seen the level {listing(unseen)},"
             remedy = f"Use one of {listing(self.levels[name], 20)}."
             table.flag(name, (known < 0) & (codes >= 0), fault, remedy)
@@ -169,10 +169,10 @@ def _levels(table: Table, name: str, syntax: Syntax, weights: Ints) -> list[str]
     dtype = table.series(name).dtype
     if isinstance(dtype, pd.CategoricalDtype):
         order = [cells.folded(category) for category in dtype.categories]
-        levels.sort(key=lambda level: order.index(level.casefold()))
+        levels.sort(key=lambda level: order.index(cells.folded(level)))
     if (reference := syntax.categorical.get(name)) is not None:
-        levels.sort(key=lambda level: level.casefold() != reference.casefold())
-        if levels and levels[0].casefold() != reference.casefold():
+        levels.sort(key=lambda level: cells.folded(level) != cells.folded(reference))
+        if levels and cells.folded(levels[0]) != cells.folded(reference):
             table.problem(name, f'it has no level "{reference}". Use one of {listing(levels, 20)}.')
     return levels
 

@@ -250,14 +250,14 @@ class Table:
     def labels(self, name: str | None, missing_ok: bool = False, ids: bool = False) -> Labels:
         """Labels in natural order, or that of an ordered categorical; with no column, one "".
 
-        Spellings that differ only in letter case are one label, unless they are ``ids``.
+        Spellings that differ only in letter case or a final full stop are one label, but in ``ids``.
         """
         if name is None:
             return Labels(np.zeros(len(self), dtype=np.int64), [""])
         codes, values = self._distinct(name)
         self._flag_missing(name, codes < 0, missing_ok)
         texts = [cells.as_text(value) for value in values]
-        keys = texts if ids else [text.casefold() for text in texts]
+        keys = texts if ids else [cells.folded(text) for text in texts]
         spelling: dict[str, str] = {}
         for k in np.argsort(-np.bincount(codes[codes >= 0], minlength=len(texts)), kind="stable"):
             spelling.setdefault(keys[k], texts[k])
@@ -269,7 +269,7 @@ class Table:
         dtype = self.series(name).dtype
         if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
             order = {cells.folded(category): k for k, category in enumerate(dtype.categories)}
-            levels.sort(key=lambda level: order[level.casefold()])
+            levels.sort(key=lambda level: order[cells.folded(level)])
         place = {level: k for k, level in enumerate(levels)}
         return Labels(np.array([place[kept] for _, kept in pairs] + [-1])[codes], levels)
 

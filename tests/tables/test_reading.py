@@ -59,6 +59,7 @@ def test_encodings_and_line_ends(saved, encoding, end):
         CLEAN.replace(",1,", ",pos,").replace(",0,", ",NEG,"),
         CLEAN.replace(",1,", ",+,").replace(",0,", ",\u2212,"),
         CLEAN.replace("ü", "u\u0308"),
+        CLEAN.replace(",1,", ",1E+00,").replace("Bern,,", "\uff22ern.,,"),
     ],
 )
 def test_spellings_of_one_table(saved, text):
@@ -106,6 +107,8 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(saved, text, message
         ("", "no rows"),
         ("site,result,age,count\n", "no rows"),
         (b"\x89PNG\r\n\x1a\n\0\0" + bytes(range(256)), "text"),
+        (CLEAN.replace("Zürich", "Москва").encode("cp1251"), "--encoding"),
+        (CLEAN.encode() + "Zürich,1,50,1".encode("cp1252"), "--encoding"),
         (CLEAN.replace("age", "result"), "columns 2 and 3 share"),
         (CLEAN.replace("count", "cuont"), 'Did you mean "cuont"'),
         (CLEAN.replace("70,12", "70"), "row 4 has more or fewer"),
