@@ -30,7 +30,6 @@ if __name__ == "__main__":
     print(f"4 synthetic datasets: peak memory of the driver {peak_megabytes():.0f} MB")
     one, two = (timed(partial(study, replicates=50, workers=workers)) for workers in (1, 2))
     print(f"100 synthetic datasets: {one.wall:.1f} s on one worker, {two.wall:.1f} s on two")
-    print(
-        f"ratio {one.wall / two.wall:.2f}; identical: {one.result.summary().equals(two.result.summary())}"
-    )
+    same = one.result.summary().equals(two.result.summary())
+    print(f"ratio {one.wall / two.wall:.2f}; identical results: {same}")
     print(f"peak memory of the driver {peak_megabytes():.0f} MB")

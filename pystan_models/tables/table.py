@@ -250,7 +250,7 @@ class Table:
     def labels(self, name: str | None, missing_ok: bool = False, ids: bool = False) -> Labels:
         """Labels in natural order, or that of an ordered categorical; with no column, one "".
 
-        Spellings that differ only in letter case or a final full stop are one label, but in ``ids``.
+        Spellings that differ only in letter case or a final full stop are one, but in ``ids``.
         """
         if name is None:
             return Labels(np.zeros(len(self), dtype=np.int64), [""])
