@@ -88,8 +88,15 @@ def stepwise_log_likelihood(sensitivity, mean_sojourn, onset_rate, screens, inte
 
 def maximise(function, start, bounds):
     """The place and height of a maximum, by a search that uses no derivatives."""
-    options = {"xatol": 1e-8, "fatol": 1e-10}
+    low, high = np.transpose(bounds)
+
+    def inside(angles):  # a simplex that is clipped at a bound can stick there
+        return low + (high - low) * np.sin(angles) ** 2
+
     found = optimize.minimize(
-        lambda x: -function(*x), start, bounds=bounds, method="Nelder-Mead", options=options
+        lambda angles: -function(*inside(angles)),
+        np.arcsin(np.sqrt((start - low) / (high - low))),
+        method="Nelder-Mead",
+        options={"xatol": 1e-8, "fatol": 1e-10},
     )
-    return found.x, -found.fun
+    return inside(found.x), -found.fun

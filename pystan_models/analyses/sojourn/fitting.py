@@ -25,7 +25,11 @@ from pystan_models.inference.sampler import Sampler, Settings
 from pystan_models.reporting.text import counted
 from pystan_models.tables.reading import TableLike
 
-_SETTINGS = Settings(draws=2000, warmup=500, adapt_delta=0.93)
+# By whether the model is the decaying one, whose likelihood falls steeply at a low decay rate.
+_SETTINGS = {
+    False: Settings(draws=2000, warmup=500, adapt_delta=0.95),
+    True: Settings(draws=1500, warmup=500, adapt_delta=0.98),
+}
 
 
 def fit_sojourn(
@@ -193,7 +197,7 @@ class _Model:
         names = ["sensitivity", "mean_sojourn", "onset_rate", *["decay_rate"] * self.decaying]
         outputs = [Output(name, [Axis("group", group=rows.groups)]) for name in names]
         start = partial(starting.start, self.surfaces, self.priors)
-        return Job(PROGRAM, data, outputs, self.priors, start, study, _SETTINGS)
+        return Job(PROGRAM, data, outputs, self.priors, start, study, _SETTINGS[self.decaying])
 
 
 def _describe(rounds: Rounds, decaying: bool) -> str:
