@@ -11,7 +11,7 @@ from scipy import stats
 
 import pystan_models as psm
 from helpers import EMBEDDED, assert_matches, assert_recovers, row, run
-from pystan_models.analyses.onset import practice
+from pystan_models.analyses.onset import practice, prepare_onset
 from pystan_models.analyses.onset.cohort import columns, read_cohort
 
 ARGUMENTS = ["--reference", "biopsy", "--formula", "black", "--engine", "embedded", "--seed", 1]
@@ -49,6 +49,18 @@ def test_recovery_at_full_size(free_at_entry):
     visits = psm.simulate_onset(free_at_entry=free_at_entry, decimals=3, seed=5)
     options = MODEL | {"free_at_entry": free_at_entry, "seed": 1, "sampler": EMBEDDED}
     assert_recovers_the_trial(psm.fit_onset(visits, TESTS, **options), 60)
+
+
+@pytest.mark.slow
+def test_modes_are_unbiased_and_their_errors_are_right_over_many_trials():
+    truth = np.append(np.log([2, 1.6, 1.8]), stats.logistic.ppf([0.7, 0.5, 0.97, 0.99]))
+    scores, trials = [], 40
+    for seed in range(trials):
+        visits = psm.simulate_onset(biopsy_odds_ratio=4, seed=seed)
+        data = prepare_onset(visits, TESTS, **MODEL).data
+        scores.append((data["mode"][:7] - truth) / np.linalg.norm(data["spread"][:7], axis=1))
+    np.testing.assert_allclose(np.mean(scores, axis=0), 0, atol=4 / np.sqrt(trials))
+    np.testing.assert_allclose(np.std(scores, axis=0), 1, atol=4 / np.sqrt(2 * trials))
 
 
 @pytest.mark.slow
@@ -116,6 +128,11 @@ def test_odds_ratios_equal_those_of_scipys_weibull(start, black):
     assert (found["term"], found["to_age"]) == ("family_history", age + 7)
     assert found["estimate"] == pytest.approx((odds[1] / odds[0]).mean())
     assert found["baseline_risk"] == pytest.approx((odds[0] / (1 + odds[0])).mean())
+
+
+def test_a_mean_that_a_few_draws_dominate_is_a_warning():
+    with pytest.warns(psm.ModelWarning, match="mean of the odds ratio of .*report the median"):
+        assessment().onset.odds_ratios(60, from_age=90)
 
 
 def test_odds_ratios_before_anyone_was_seen_are_a_warning():

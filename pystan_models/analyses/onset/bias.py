@@ -146,9 +146,9 @@ class DetectionBias:
             + _side_by_side(self.hazard_ratios(interval=interval, prob=prob)),
             f"Odds ratios within {self.horizon:g} years of age {self.from_age:g}:\n"
             + _side_by_side(self.odds_ratios(interval=interval, prob=prob)),
-            f"Rate ratios of visits ({self._visits.description}), {confidence}:\n"
+            f"Rate ratios of visits, with {confidence}\n({self._visits.description}):\n"
             + text.table(self.visit_rates(prob=prob)[limits]),
-            f"Odds ratios of biopsy ({self._biopsy.description}), {confidence}:\n"
+            f"Odds ratios of biopsy, with {confidence}\n({self._biopsy.description}):\n"
             + text.table(self.biopsy_odds(prob=prob)[limits]),
             *map(text.paragraph, self.notes),
             "\n".join(

@@ -39,6 +39,14 @@ def check_horizon(horizon: float, from_age: float | None, origin: float) -> floa
     return float(from_age)
 
 
+def _skewed(draws: Mapping[str, Floats]) -> list[str]:
+    """A caution if a mean lies above nearly all of its draws."""
+    names = [name for name, values in draws.items() if (values < values.mean()).mean() > 0.9]
+    names = [name for name in names if np.ptp(draws[name]) > 0]
+    caution = f"A few huge draws dominate the mean of {listing(names)}: report the median."
+    return [caution] if names else []
+
+
 class WeibullFit(Fit):
     """A Weibull proportional hazards model of the time from an origin to an event."""
 
@@ -65,7 +73,8 @@ class WeibullFit(Fit):
 
         Returns:
             ``term, from_age, to_age``; the mean ``baseline_risk`` without the term; and
-            ``estimate, median, sd, lower, upper``. A continuous term is raised by one unit.
+            ``estimate, median, sd, lower, upper``. As with hazard ratios, each term alone
+            is raised by one unit.
         """
         check_interval(interval, prob)
         start = check_horizon(horizon, from_age, self._columns.origin)
@@ -90,6 +99,10 @@ class WeibullFit(Fit):
         exposed = span * self._relative(rows + np.eye(len(terms)))
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             ratios = np.exp(exposed - without) * np.expm1(-exposed) / np.expm1(-without)
+        for caution in _skewed(
+            {f"the odds ratio of {t}": ratios[:, k] for k, t in enumerate(terms)}
+        ):
+            warn(caution)
         keys = {
             "term": pd.Series(terms, dtype=str),
             "from_age": start,
@@ -180,9 +193,11 @@ class WeibullFit(Fit):
             }
         defaults = self._details["default_spread"]
         weak = [key for key, sd in spread.items() if sd > _UNLEARNED * defaults.get(key, math.inf)]
+        skewed = _skewed({"scale": self.draws("scale")}) if self._has("scale") else []
         if not weak:
-            return []
+            return skewed
         return [
             f"The data say little about {listing(weak, 8)} of {self.event}, so the default prior "
-            "shapes the estimate. Check that it suits, or give your own."
+            "shapes the estimate. Check that it suits, or give your own.",
+            *skewed,
         ]

@@ -75,14 +75,14 @@ def onset_sensitivity_analysis(
         keys = {"origin": origin} | {f"sensitivity_{test}": value for test, value in cell.items()}
         jobs.append((keys, onset_job(moved, free_at_entry, kept | fixed)))
 
-    parts, notes = [], []
+    parts = []
     for keys, job in jobs:
         fit = job.run(OnsetFit, seed, sampler)
         summary = fit.summary(interval, prob).assign(converged=fit.converged)
         parts.append(pd.DataFrame(keys, index=summary.index).join(summary))
-        notes += fit.notes
     table = pd.concat(parts, ignore_index=True)
-    table.attrs = {"seed": seed, "notes": list(dict.fromkeys(notes))}
+    notes = dict.fromkeys(note for _, job in jobs for note in job.study.notes)
+    table.attrs = {"seed": seed, "notes": list(notes)}
     return table
 
 

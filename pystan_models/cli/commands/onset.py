@@ -141,7 +141,8 @@ def _detection_bias(
     check_interval(interval, prob)
     output.check_destinations([save_onset, save_diagnosis], plot, [values["visits"]])
     bias = psm.assess_detection_bias(**_inputs(values))
-    for fit, path in ((bias.onset, save_onset), (bias.diagnosis, save_diagnosis)):
+    fits = (bias.onset, bias.diagnosis)
+    for fit, path in zip(fits, (save_onset, save_diagnosis), strict=True):
         if path:
             fit.save(path)
 
@@ -150,7 +151,6 @@ def _detection_bias(
         return getattr(bias, name.replace("-", "_"))(prob=prob, **more)
 
     if format == "json":
-        fits = (bias.onset, bias.diagnosis)
         output.write_json(
             {
                 "analysis": "detection_bias",
@@ -166,7 +166,8 @@ def _detection_bias(
         click.echo(bias.to_text(interval, prob))
     else:
         output.write_table(build(table or "summary"), format)
-        _tell(bias.notes, bias.seed)
+        notes = [note for fit in fits for note in fit._record.study.notes]
+        _tell(list(dict.fromkeys(notes)), bias.seed)
     if plot:
         from pystan_models.reporting import plots
 

@@ -11,6 +11,7 @@ from pystan_models.analyses.onset import (
     DiagnosisFit,
     assess_detection_bias,
     fit_diagnosis,
+    fit_onset,
     onset_sensitivity_analysis,
     simulate_onset,
 )
@@ -28,16 +29,23 @@ _CITATION = (
     "detection bias in cancer risk prediction studies. Evaluation & the Health Professions, 2021."
 )
 _METHOD = (
-    "SELECT's records are not public, so every computed figure comes from SYNTHETIC trials of "
-    "8,700 men, whose truth is the paper's estimates. Figures are posterior medians, with the "
-    f"sensitivity of DRE fixed at 0.5 as in the paper. A tolerance is {STANDARD_ERRORS} posterior "
-    "SDs or standard errors, since one trial's estimate differs from the truth by about one."
+    "SELECT's records are not public, so every computed figure comes from SYNTHETIC trials whose "
+    "truth is the paper's estimates. Unless stated, they have 8,700 men and the sensitivity of DRE "
+    "is fixed at 0.5, as in the paper. Figures are posterior medians. A tolerance is "
+    f"{STANDARD_ERRORS} posterior SDs or standard errors, since one trial's estimate differs from "
+    "the truth by about one."
 )
 _TESTS = ["psa", "dre"]
 _MODEL: dict[str, Any] = {"reference": "biopsy", "formula": "black + family_history"}
 _HAZARD_RATIOS = {"black": 1.6, "family_history": 1.8}
-_ACCURACIES = {"sensitivity psa": 0.7, "specificity psa": 0.97, "specificity dre": 0.99}
+_ACCURACIES = {
+    "sensitivity psa": 0.7,
+    "sensitivity dre": 0.5,
+    "specificity psa": 0.97,
+    "specificity dre": 0.99,
+}
 _SELECT_ODDS_RATIO = 1.42
+_LARGE = 5 * 8700  # a sharper check of recovery than SELECT's size allows
 _ODDS_RATIOS = (0.25, 1, _SELECT_ODDS_RATIO, 4)
 _SELECT = {
     "hazard ratio of onset, black": 1.60,
@@ -71,17 +79,19 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
         sensitivities={"dre": [0.3, 0.7]},
         **options,
     )
+    large = fit_onset(simulate_onset(_LARGE, seed=seed), _TESTS, origin=50, **options)
     fits: dict[str, Fit] = {f"onset, biopsy odds ratio {r}": b.onset for r, b in assessed.items()}
     fits |= {f"diagnosis, biopsy odds ratio {r}": fit for r, fit in diagnoses.items()}
     rows = [
         *_recovery(main),
+        *_truths(f"Synthetic trial of {_LARGE:,} men, with DRE's sensitivity estimated", large),
         *_drift(assessed, diagnoses),
         *_sensitivity(main, grid),
         *(
             Row.not_public("SELECT itself", item, printed, "It needs the trial's records.")
             for item, printed in _SELECT.items()
         ),
-        *Row.convergence(fits),
+        *Row.convergence(fits | {"the large trial": large}),
     ]
     figures = {
         "figure_2": lambda: _marked(main.onset.plot_onset_free()),
@@ -105,13 +115,18 @@ def _recovered(section: str, item: str, truth: float, found: pd.Series) -> Row:
     return Row.compare(section, item, truth, value, tolerance, synthetic=True)
 
 
-def _recovery(bias: DetectionBias) -> Iterator[Row]:
-    section = "Synthetic trial with SELECT's biopsy odds ratio of 1.42"
+def _truths(section: str, fit: Fit) -> Iterator[Row]:
     for term, truth in _HAZARD_RATIOS.items():
-        found = _find(bias.onset, "hazard_ratio", term)
+        found = _find(fit, "hazard_ratio", term)
         yield _recovered(section, f"hazard ratio of onset, {term}", truth, found)
     for item, truth in _ACCURACIES.items():
-        yield _recovered(section, item, truth, _find(bias.onset, *item.split()))
+        if (found := _find(fit, *item.split()))["sd"] > 0:  # a fixed value is no check
+            yield _recovered(section, item, truth, found)
+
+
+def _recovery(bias: DetectionBias) -> Iterator[Row]:
+    section = "Synthetic trial with SELECT's biopsy odds ratio of 1.42"
+    yield from _truths(section, bias.onset)
     for item, table, truth in (
         ("visit rate ratio", bias.visit_rates(), 1.0),
         ("biopsy odds ratio", bias.biopsy_odds(), _SELECT_ODDS_RATIO),
