@@ -52,7 +52,7 @@ def ours(model: str, men: int, decimals: int) -> tuple[float, float, float]:
         return pool.submit(_ours, model, men, decimals).result()
 
 
-def theirs(men: int, warmup: int = 100, draws: int = 700) -> float:
+def theirs(men: int, warmup: int = 50, draws: int = 300) -> float:
     """One chain, started at the true onset times and parameters."""
     visits = psm.simulate_onset(men, decimals=FINE, seed=1)
     typical = (visits["age"] - 50).mean()
