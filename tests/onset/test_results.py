@@ -199,7 +199,8 @@ def test_a_ratio_that_cannot_be_estimated_is_blank_with_its_reason(results, reas
 def test_plots_draw_every_curve_and_ratio():
     bias = assessment()
     assert len(bias.onset.plot_onset_free().axes[0].get_lines()) == 4
-    onset, diagnosis, _ = bias.plot_hazard_ratios().axes[0].get_lines()
+    lines = bias.plot_hazard_ratios().axes[0].get_lines()
+    onset, diagnosis = (line for line in lines if line.get_marker() == "o")
     drawn = np.column_stack([onset.get_xdata(), diagnosis.get_xdata()]).ravel()
     np.testing.assert_allclose(drawn, bias.hazard_ratios()["estimate"])
 
