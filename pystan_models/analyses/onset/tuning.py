@@ -37,6 +37,7 @@ class Tuning:
     scatter: float
 
 
+@embedded.thread_safe
 def tune(program: Program, data: Mapping[str, Any], start: Floats, step: Floats) -> Tuning:
     """Climb from ``start``. ``step`` is a sizeable change in each coordinate."""
     plain = {**data, "mode": start, "spread": np.diag(step)}
