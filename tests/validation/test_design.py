@@ -147,6 +147,13 @@ def test_an_unreachable_target_spends_nothing_where_it_would_not_help():
     assert design.table[SAMPLES].to_numpy().tolist() == [[170, 830], [5, 5]]
 
 
+def test_a_design_that_leans_on_a_thin_sample_says_so():
+    thin, fuller = (psm.design_validation(PROSTATE, budget=700, minimum=n) for n in (2, 60))
+    assert "negative report in 45-54 stands for" in thin.notes[0]
+    assert not any("stands for" in note for note in fuller.notes)
+    assert "false negatives are expected" in psm.design_validation(PROSTATE, budget=100).notes[0]
+
+
 def test_dearer_reports_are_sampled_less_and_a_large_budget_is_not_wasted():
     plan = twin.plan(*[(50_000, 0.1, 0.8, 0.9)] * 2, cost=[1, 4])
     cheap, dear = psm.design_validation(plan, budget=9000).table[SAMPLES].to_numpy()

@@ -142,6 +142,7 @@ def design_validation(
     limits = np.array([targets.get(kind, math.inf) for kind in KINDS]) ** 2
     sample, cautions = _solve(problem, limits, budget, sensitivity_weight)
     rates = np.where(sample < problem.most, sample / np.maximum(plan.reports, 1), 1.0)
+    errors = plan.standard_errors(rates, estimator)
     cautions += plan.cautions(rates, estimator)
     for caution in cautions:
         warn(caution)
@@ -156,13 +157,13 @@ def design_validation(
     )
     return ValidationDesign(
         chosen,
-        plan.standard_errors(rates, estimator),
+        errors,
         problem.spent(sample),
         {kind: float(value) for kind, value in targets.items()},
         bool((problem.variances(sample) <= limits * (1 + 1e-9)).all()),
         budget,
         estimator,
-        [*cautions, *table.notes, *_remarks(plan, rates, minimum)],
+        [*cautions, *table.notes, *_remarks(plan, rates, minimum, errors)],
     )
 
 
@@ -236,18 +237,27 @@ def _solve(
     return sample, cautions
 
 
-def _remarks(plan: Plan, rates: Floats, minimum: int) -> list[str]:
+def _remarks(plan: Plan, rates: Floats, minimum: int, errors: pd.Series) -> list[str]:
     remarks = []
     if (few := np.argwhere(plan.reports < minimum)).size:
         places = listing(f"{plan.assumed['stratum'][h]} ({REPORTS[r]})" for h, r in few)
         remarks.append(f"Fewer than {minimum} reports are expected in {places}: validate them all.")
-    seen = (plan.expected * rates[..., None]).sum(axis=0)
-    for kind, errors, name in zip(
-        KINDS, (seen[1, 0], seen[0, 1]), ("false negatives", "false positives"), strict=True
-    ):
-        if errors < 5:
+    seen, in_class = (plan.expected * rates[..., None]).sum(axis=0), plan.expected.sum(axis=(0, 1))
+    for k, mistake in enumerate(("false negative", "false positive")):
+        kind, r = KINDS[k], 1 - k
+        h = int(np.argmin(rates[:, r]))
+        stands_for = 1 / rates[h, r]
+        move = plan.accuracy[k] * stands_for / (in_class[k] + stands_for)
+        if seen[r, k] < 5:
             remarks.append(
-                f"Only {errors:.1f} {name} are expected among those validated, so the {kind} "
-                "will be skewed, and its interval wider than its standard error suggests."
+                f"Only {seen[r, k]:.1f} {mistake}s are expected among those validated, so the "
+                f"interval of {kind} will be wider than its standard error suggests."
+            )
+        elif move > errors[kind]:
+            remarks.append(
+                f"Each validated {REPORTS[r]} report in {plan.assumed['stratum'][h]} stands for "
+                f"{stands_for:,.0f} people, and one {mistake} there would move {kind} by "
+                f"{move:.2g}. Its interval will be wider than its standard error suggests, unless "
+                "you raise minimum."
             )
     return remarks
