@@ -70,7 +70,7 @@ transformed parameters {
     vector[scale_n_free] scale_free = bounded(u, n_free - 1, scale_lower, scale_upper);
     vector[1] given_scale = with_fixed(scale_free, scale_free_at, scale_prior);
     log_jacobian += log_jacobian_of(scale_free, scale_lower, scale_upper);
-    scale = given_scale[1] * exp(log_contrast(scale_at, hazard_ratio) / shape);
+    scale = given_scale[1] * limited_exp(log_contrast(scale_at, hazard_ratio) / shape);
     average_scale = given_scale[1] * exp(from_average / shape);
 
     lprior = log_prior([shape]', shape_prior) + log_prior(given_scale, scale_prior)

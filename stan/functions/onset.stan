@@ -57,3 +57,11 @@ real log_contrast(data vector difference, vector hazard_ratio) {
   }
   return dot_product(difference, log(hazard_ratio));
 }
+
+/**
+ * exp(x), held within exp(-300) and exp(300). With a covariate such as calendar year, the scale at
+ * 0 can overflow, and would spoil the gradient although the likelihood does not use it.
+ */
+real limited_exp(real x) {
+  return exp(fmax(fmin(x, 300), -300));
+}

@@ -4,16 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from pystan_models.analyses.onset import practice
+from pystan_models.analyses.onset.bias_report import BiasPage
 from pystan_models.analyses.onset.cohort import columns, read_cohort
 from pystan_models.analyses.onset.curves import check_horizon
-from pystan_models.analyses.onset.fitting import diagnosis_job, onset_job
+from pystan_models.analyses.onset.fitting import prepare_diagnosis, prepare_onset
 from pystan_models.analyses.onset.results import DiagnosisFit, OnsetFit
 from pystan_models.errors import InputError, warn
+from pystan_models.files import PathLike
 from pystan_models.inference.intervals import ESTIMATE_COLUMNS, check_interval
 from pystan_models.inference.priors import PriorsLike
 from pystan_models.inference.sampler import Sampler, choose_seed
@@ -158,6 +161,13 @@ class DetectionBias:
         ]
         return "\n\n".join(blocks)
 
+    def report(self, path: PathLike, *, interval: str = "eti", prob: float = 0.95) -> Path:
+        """The onset fit's HTML report, with diagnosis and both regressions beside it.
+
+        ``path``, ``interval`` and ``prob`` are as in `Fit.report`.
+        """
+        return BiasPage(self, interval, prob).report(path, interval=interval, prob=prob)
+
     def __repr__(self) -> str:
         return self.to_text()
 
@@ -216,10 +226,12 @@ def assess_detection_bias(
             'Detection bias needs screening tests, and risk factors in formula, like "black".'
         )
     shared = priors.items() if isinstance(priors, Mapping) else ()
-    onset = onset_job(cohort, free_at_entry, priors)
-    diagnosis = diagnosis_job(
-        cohort, {key: prior for key, prior in shared if str(key).strip().startswith("hazard_ratio")}
+    ratios = {key: prior for key, prior in shared if str(key).strip().startswith("hazard_ratio")}
+    model: dict[str, Any] = {"id": id, "age": age, "reference": reference, "formula": formula}
+    onset = prepare_onset(
+        cohort.table, tests, **model, origin=origin, free_at_entry=free_at_entry, priors=priors
     )
+    diagnosis = prepare_diagnosis(cohort.table, **model, origin=origin, priors=ratios)
     regressions = practice.visit_rates(cohort), practice.biopsy_odds(cohort, biopsy_window)
     for regression in regressions:
         for caution in regression.cautions:

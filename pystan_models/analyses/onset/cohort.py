@@ -16,6 +16,7 @@ from pystan_models.tables.formulas import Design, formula_columns, read_design
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.table import NOT_DONE, Table, column_names
 
+MOST_TESTS, MOST_TERMS = 50, 200
 _MOST_NAMED = 3
 
 
@@ -38,7 +39,10 @@ def columns(
         raise InputError(f"origin must be an age, such as 50, not {origin!r}.")
     if not (isinstance(id, str) and isinstance(age, str) and isinstance(reference, str | None)):
         raise InputError("id, age and reference must each be the name of one column.")
-    return Columns(id, age, column_names("tests", tests), reference, float(origin))
+    names = column_names("tests", tests)
+    if len(names) > MOST_TESTS:
+        raise InputError(f"tests may name at most {MOST_TESTS} columns, not {len(names)}.")
+    return Columns(id, age, names, reference, float(origin))
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +157,11 @@ def read_cohort(visits: TableLike, names: Columns, formula: str | Design | None)
         matrix = design.matrix(table, "visits")
     else:
         design, matrix = read_design(table, formula, np.bincount(first_rows, minlength=len(table)))
+    if len(design.terms) > MOST_TERMS:
+        raise InputError(
+            f"The formula has {len(design.terms):,} terms, and at most {MOST_TERMS} can be fitted. "
+            "Group the levels of its categories, or leave some out."
+        )
     return Cohort(table, names, design, ids, matrix[first_rows], *plain)
 
 

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from pystan_models.analyses.onset.cohort import Columns
+from pystan_models.analyses.onset.likelihood import Hazard
 from pystan_models.analyses.onset.profiles import (
     Profiles,
     default_profiles,
     read_profiles,
     reference_profile,
 )
-from pystan_models.arrays import Floats
+from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing, warn
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
@@ -25,6 +26,8 @@ from pystan_models.tables.formulas import Design
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LOG_REMOTE = 250  # near the limit of limited_exp in stan/functions/onset.stan
+_MOST_CURVES = 8  # in a report
 _UNLEARNED = 0.4  # a posterior SD above this share of a vague prior's has learned little
 
 
@@ -90,6 +93,11 @@ class WeibullFit(Fit):
         for name in profile or {}:
             check_choice("A column of profile", name, self._design.columns)
         terms = self._design.terms
+        if profile and (joint := [term for term in terms if ":" in term]):
+            warn(
+                f"Each odds ratio raises one term alone, leaving out {listing(joint)} whatever "
+                "the profile. For an effect within a subgroup, compare the curves of two profiles."
+            )
         given = reference_profile(self._details["values"]) | dict(profile or {})
         rows = np.repeat(read_profiles(self._design, [given])[1], len(terms), axis=0)
         factors = np.array([term.partition("[")[0] if ":" not in term else term for term in terms])
@@ -118,6 +126,15 @@ class WeibullFit(Fit):
     @cached_property
     def _columns(self) -> Columns:
         return Columns(**self._details["columns"])
+
+    def _draws_or_none(self, variable: str) -> Floats:
+        """Draws of a vector, with no columns if the model has no terms or no tests."""
+        size = len(self._design.terms if variable == "hazard_ratio" else self._columns.tests)
+        return self.draws(variable) if size else np.ones((len(self.draws("shape")), 0))
+
+    def _hazard(self, at: Ints | slice) -> Hazard:
+        slopes = np.log(self._draws_or_none("hazard_ratio")[at])
+        return Hazard(self.draws("shape")[at], self.draws("average_scale")[at], slopes)
 
     def _baseline(self, ages: Floats) -> Floats:
         """The cumulative hazard at average covariates, shaped (draw, age)."""
@@ -182,6 +199,26 @@ class WeibullFit(Fit):
         axes.legend(lines, [str(line.get_label()) for line in lines], fontsize=8, frameon=False)
         return made
 
+    def _report_figures(self) -> "list[tuple[str, Figure]]":
+        if self._edited:  # the bundled formulas may no longer hold
+            return []
+        profiles = default_profiles(self._details["values"])
+        curves = self._curves(profiles[:_MOST_CURVES], None, None, "eti", 0.95)
+        youngest, oldest = self._details["age_range"]
+        caption = (
+            f"The chance of no {self.event} by each age"
+            + f", for the first {_MOST_CURVES} profiles" * (len(profiles) > _MOST_CURVES)
+            + f". People were seen from age {youngest} to {oldest}."
+        )
+        return [(caption, self._plot_curves(curves, "eti", 0.95))]
+
+    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
+        if self._edited or not self._design.terms:
+            return []
+        age = max(self._details["mean_entry_age"], self._columns.origin)
+        heading = f"Odds ratios of {self.event} within 7 years of the mean age at entry"
+        return [(heading, self.odds_ratios(7, from_age=age, interval=interval, prob=prob))]
+
     def _cautions(self) -> list[str]:
         if self._prior_only or not self._has("shape"):
             return []
@@ -194,6 +231,11 @@ class WeibullFit(Fit):
         defaults = self._details["default_spread"]
         weak = [key for key, sd in spread.items() if sd > _UNLEARNED * defaults.get(key, math.inf)]
         skewed = _skewed({"scale": self.draws("scale")}) if self._has("scale") else []
+        if self._has("scale") and np.abs(np.log(self.draws("scale"))).max() > _LOG_REMOTE:
+            skewed = [
+                "scale is for covariates at 0, which is too far from these data to compute. Report "
+                "average_scale, or centre the covariates. No other estimate is affected."
+            ]
         if not weak:
             return skewed
         return [

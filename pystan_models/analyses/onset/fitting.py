@@ -20,6 +20,7 @@ from pystan_models.analyses.onset.weibull import (
 )
 from pystan_models.errors import InputError
 from pystan_models.files import PathLike
+from pystan_models.inference.calls import remembered
 from pystan_models.inference.distributions import Beta
 from pystan_models.inference.job import Job
 from pystan_models.inference.priors import PROBABILITY, Priors, PriorsLike, Slot
@@ -125,6 +126,7 @@ def fit_diagnosis(
     return job.run(DiagnosisFit, seed, sampler, program, extra_data)
 
 
+@remembered
 def prepare_onset(
     visits: TableLike,
     tests: Sequence[str],
@@ -143,6 +145,7 @@ def prepare_onset(
     return onset_job(cohort, free_at_entry, priors, prior_only)
 
 
+@remembered
 def prepare_diagnosis(
     visits: TableLike,
     *,

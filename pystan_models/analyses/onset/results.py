@@ -6,14 +6,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.onset.cohort import read_cohort
+from pystan_models.analyses.onset import about, checks
+from pystan_models.analyses.onset.cohort import Cohort, read_cohort
 from pystan_models.analyses.onset.curves import WeibullFit
-from pystan_models.analyses.onset.gaps import Certainties, find_gaps
+from pystan_models.analyses.onset.gaps import Certainties, Gaps, find_gaps
 from pystan_models.analyses.onset.identification import KINDS, REMEDY
+from pystan_models.analyses.onset.likelihood import diagnosis_pointwise, onset_pointwise
 from pystan_models.analyses.onset.profiles import Profiles
-from pystan_models.arrays import Floats
+from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import listing
+from pystan_models.inference.checking import Replicates
 from pystan_models.inference.intervals import check_interval, summarise
+from pystan_models.inference.job import Job
+from pystan_models.inference.pointwise import Pointwise
+from pystan_models.reporting.about import About
 from pystan_models.tables.reading import TableLike
 
 if TYPE_CHECKING:
@@ -85,28 +91,24 @@ class OnsetFit(WeibullFit):
         check_interval(interval, prob)
         self._assumes_bundled_model("The probability of undiagnosed disease")
         cohort = read_cohort(visits, self._columns, self._design)
-        never = (np.array(self._details[key], bool) for key in ("never_diseased", "never_healthy"))
-        certain = Certainties(*never)
-        gaps = find_gaps(cohort, certain, self._details["free_at_entry"])
+        certain, gaps = self._certain, self._gaps(cohort)
 
         use = slice(None, None, -(-len(self.draws("shape")) // _PERSON_DRAWS))
-        shape, log_scale = self.draws("shape")[use], np.log(self.draws("average_scale")[use])
-        slopes = np.log(self._draws_or_none("hazard_ratio")[use])
+        hazard = self._hazard(use)
         hit, clear = (self._draws_or_none(kind)[use] for kind in KINDS)
         log_ratio = np.log(np.hstack([hit, 1 - hit]) + certain.never_diseased)
         log_ratio -= np.log(np.hstack([1 - clear, clear]) + certain.never_healthy)
-        centred = cohort.covariates - np.array(self._design.centre)
 
         def chance(people: slice) -> Floats:
             rows = slice(gaps.first[people][0], gaps.last[people][-1] + 1)
             first, last = gaps.first[people] - rows.start, gaps.last[people] - rows.start
             owner = gaps.person[rows] - people.start
-            level = centred[people] @ slopes.T - shape * log_scale
-            start = np.exp(np.log(gaps.start[rows, None]) * shape + level[owner])
+            level = hazard.level(cohort, people)
+            start = hazard.cumulative(gaps.start[rows], level[owner])
             # The last gap is cut at the last visit: what lies beyond it is freedom from disease.
             stop = np.minimum(gaps.end[gaps.last[people]], cohort.time[cohort.last[people]])
             end = np.roll(start, -1, axis=0)
-            end[last] = np.exp(np.log(stop[:, None]) * shape + level)
+            end[last] = hazard.cumulative(stop, level)
             free = np.where(np.isinf(gaps.end[gaps.last[people], None]), -end[last], -np.inf)
             weight = gaps.evidence[rows] @ log_ratio.T - start
             top = np.maximum.reduceat(weight, first)
@@ -121,10 +123,29 @@ class OnsetFit(WeibullFit):
         keys = {"id": cohort.ids, "age": cohort.age[cohort.last], "diagnosed": cohort.diagnosed}
         return pd.DataFrame(keys).join(pd.concat(parts, ignore_index=True))
 
-    def _draws_or_none(self, variable: str) -> Floats:
-        """Draws of a vector, with no columns if the model has no terms or no tests."""
-        size = len(self._design.terms if variable == "hazard_ratio" else self._columns.tests)
-        return self.draws(variable) if size else np.ones((len(self.draws("shape")), 0))
+    @property
+    def _certain(self) -> Certainties:
+        never = (np.array(self._details[key], bool) for key in ("never_diseased", "never_healthy"))
+        return Certainties(*never)
+
+    def _gaps(self, cohort: Cohort) -> Gaps:
+        return find_gaps(cohort, self._certain, self._details["free_at_entry"])
+
+    def _positive(self, at: Ints) -> Floats:
+        """The chance of a positive result, shaped (diseased then healthy, draw, test)."""
+        hit, clear = (self._draws_or_none(kind)[at] for kind in KINDS)
+        return np.stack([hit, 1 - clear])
+
+    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
+        free, gaps = self._details["free_at_entry"], self._gaps(job.rows)
+        return onset_pointwise(job.rows, gaps, free, self._hazard(at), self._positive(at))
+
+    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
+        free = self._details["free_at_entry"]
+        return checks.onset_replicates(job.rows, free, self._hazard(at), self._positive(at), rng)
+
+    def _about(self) -> About:
+        return about.onset(self._details)
 
     def _cautions(self) -> list[str]:
         cautions, tests = super()._cautions(), self._columns.tests
@@ -186,3 +207,12 @@ class DiagnosisFit(WeibullFit):
         """The curves of `diagnosis_free`, which describes the arguments, with their bands."""
         curves = self._curves(profiles, ages, from_age, interval, prob)
         return self._plot_curves(curves, interval, prob)
+
+    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
+        return diagnosis_pointwise(job.rows, self._hazard(at))
+
+    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
+        return checks.diagnosis_replicates(job.rows, self._hazard(at), rng)
+
+    def _about(self) -> About:
+        return about.diagnosis(self._details)

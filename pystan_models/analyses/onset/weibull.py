@@ -139,7 +139,7 @@ def weibull_job(
         Output("average_scale", in_summary=bool(design.terms) or not at_zero),
         *(Output(name, [Axis("test", test=cohort.columns.tests)]) for name in accuracies),
     ]
-    return Job(program, tuning.data, outputs, priors, scatter, study, tuning.settings)
+    return Job(program, tuning.data, outputs, priors, scatter, study, tuning.settings, cohort)
 
 
 def _free(choices: Sequence[Choice]) -> list[int]:

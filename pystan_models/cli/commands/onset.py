@@ -132,6 +132,7 @@ def _detection_bias(
     interval: str,
     prob: float,
     plot: str | None,
+    report: str | None,
     save_onset: str | None,
     save_diagnosis: str | None,
     **values: Any,
@@ -139,7 +140,7 @@ def _detection_bias(
     from pystan_models.inference.intervals import check_interval
 
     check_interval(interval, prob)
-    output.check_destinations([save_onset, save_diagnosis], plot, [values["visits"]])
+    output.check_destinations([save_onset, save_diagnosis, report], plot, [values["visits"]])
     bias = psm.assess_detection_bias(**_inputs(values))
     fits = (bias.onset, bias.diagnosis)
     for fit, path in zip(fits, (save_onset, save_diagnosis), strict=True):
@@ -168,6 +169,8 @@ def _detection_bias(
         output.write_table(build(table or "summary"), format)
         notes = [note for fit in fits for note in fit._record.study.notes]
         _tell(list(dict.fromkeys(notes)), bias.seed)
+    if report:
+        bias.report(report, interval=interval, prob=prob)
     if plot:
         from pystan_models.reporting import plots
 
@@ -227,6 +230,7 @@ COMMANDS = [
             ),
             option("--table", "Write this table alone.", type=click.Choice(_BIAS_TABLES)),
             option("--plot", "Save a plot of the two hazard ratios.", metavar="FILE"),
+            options.REPORT,
             option("--save-onset", "Save the fit of onset, for psm.load.", metavar="FILE"),
             option("--save-diagnosis", "Save the fit of diagnosis.", metavar="FILE"),
             *_RUNNING,
