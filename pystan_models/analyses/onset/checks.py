@@ -144,7 +144,7 @@ def diagnosis_replicates(cohort: Cohort, hazard: Hazard, rng: np.random.Generato
 
 def _bands(values: Floats) -> list[tuple[str, float, float]]:
     """Up to five bands with about equally many values: the name, and limits open below."""
-    decimals = max(0, int(np.ceil(-np.log10(max(np.ptp(values), 1e-6) / 5))))
+    decimals = max(0, int(np.ceil(-np.log10(max(float(np.ptp(values)), 1e-6) / 5))))
     cuts = np.unique(np.quantile(values, [0.2, 0.4, 0.6, 0.8]).round(decimals))
     cuts = cuts[(cuts > values.min()) & (cuts < values.max())]
     if not len(cuts):
