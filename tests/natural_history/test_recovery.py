@@ -1,5 +1,7 @@
 """The simulator's truth is recovered, and the fit says when the data cannot tell."""
 
+import re
+
 import numpy as np
 import pytest
 from natural_history.cohorts import TRUTH, on_birthdays, shared_fit, small
@@ -112,3 +114,12 @@ def test_simulator_repeats_from_its_recorded_seed():
 def test_simulator_names_a_bad_argument(bad):
     with pytest.raises(psm.InputError, match=next(iter(bad))):
         psm.simulate_natural_history(**{"people": 10} | bad)
+
+
+def test_an_edited_program_may_drop_a_parameter(tmp_path):
+    tables, program = on_birthdays(100), tmp_path / "edited.stan"
+    program.write_text(re.sub(r"\bonset_rate\b", "hazard", shared_fit().stan_code))
+    edited = fit(tables, program=program, prior_only=True)
+    assert list(edited.prior_influence()["quantity"]) == list(SCALARS)
+    with pytest.warns(psm.ModelWarning), pytest.raises(psm.InputError, match="draws of onset_rate"):
+        edited.compare_schedules()

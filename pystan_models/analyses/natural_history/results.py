@@ -100,7 +100,7 @@ class NaturalHistoryFit(Fit):
             the estimate follows a small shift in the prior's mean: 0 not at all, 1 fully.
         """
         table = self._tables["prior_spreads"]
-        table = table[[self._has(name) for name in table["quantity"]]].reset_index(drop=True)
+        table = table[[self._intact(name) for name in table["quantity"]]].reset_index(drop=True)
         spreads = []
         for row in table.itertuples():
             draws = self.draws(row.quantity)
@@ -146,15 +146,18 @@ class NaturalHistoryFit(Fit):
         )
         return plots.schedules(table, people, self._legend(interval, prob))
 
+    def _intact(self, name: str) -> bool:
+        """Whether a parameter is there in its usual shape, which an edit may have changed."""
+        shape = (len(self._details["age_breaks"]),) if name == "onset_rate" else ()
+        return self._has(name) and self.draws(name).shape[1:] == shape
+
     def _disease(self) -> Disease:
-        breaks = np.array(self._details["age_breaks"], dtype=float)
-        shapes = {"onset_rate": (len(breaks),)}
         draws = {}
         for name in ("onset_rate", "mean_sojourn", "sensitivity", "indolent_fraction"):
-            if not self._has(name) or self.draws(name).shape[1:] != shapes.get(name, ()):
+            if not self._intact(name):
                 raise InputError(f"This needs draws of {name} as the bundled program has them.")
             draws[name] = self.draws(name)
-        return Disease(breaks, **draws)
+        return Disease(np.array(self._details["age_breaks"], dtype=float), **draws)
 
     def _warn_about_prediction(self, start_age: float, horizon: float) -> None:
         self._assumes_bundled_model("The comparison of schedules")
