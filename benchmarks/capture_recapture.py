@@ -2,10 +2,10 @@
 
     python benchmarks/capture_recapture.py [rows] [strata] [bayes] [jags]
 
-rows    a million case rows in 100 strata by "ml", from a file, by the command line
-strata  "ml" as the strata grow
-bayes   the Bayesian model as the strata grow
-jags    the Bayesian model against the same model in JAGS
+rows      a million case rows in 100 strata by "ml", from a file, by the command line
+strata    "ml" as the strata grow
+bayes     the Bayesian model as the strata grow
+jags      the Bayesian model against the same model in JAGS
 """
 
 import resource

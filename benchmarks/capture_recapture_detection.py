@@ -1,6 +1,6 @@
 """How often the Bayesian model and the simple method catch a hospital whose notifications fail.
 
-    python benchmarks/capture_recapture_detection.py RESULTS.jsonl [--registries 40]
+    python benchmarks/capture_recapture_detection.py RESULTS.jsonl [--registries 25]
 
 Each synthetic registry has 60 hospitals, of which 6 fail. Every method ranks the hospitals, and its
 alarm level is set so that it flags 5% of the sound ones. A line is added to RESULTS.jsonl for each
@@ -128,7 +128,7 @@ def summary(runs: list[dict]) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("results", type=Path)
-    parser.add_argument("--registries", type=int, default=40, help="for each scenario")
+    parser.add_argument("--registries", type=int, default=25, help="for each scenario")
     given = parser.parse_args()
     print(machine())
 

@@ -148,6 +148,12 @@ def test_an_estimate_of_zero_is_flagged_and_has_no_standard_error():
     assert np.isnan(missed["sd"])
 
 
+def test_the_bias_of_many_small_strata_is_flagged():
+    with pytest.warns(psm.ModelWarning, match="too high, here by roughly 20 cases"):
+        ml(twin.two_sources(*[(5, 5, 5)] * 20), strata="stratum")
+    assert len(dutch(strata="registry").notes) == 1
+
+
 def test_no_overlap_is_named_and_gives_no_number():
     with pytest.raises(
         psm.InputError, match="No estimate exists: no case was found by both a and b"

@@ -163,4 +163,11 @@ def _review(estimator: Estimator, simple: bool, chapman: bool) -> list[str]:
             f"Empty cells put the estimate of missed cases at 0{where(zero)}. Standard errors "
             "leave out that uncertainty; the profile intervals do not."
         )
+    if simple and not chapman and not failed.any():
+        bias = float((fit.missed / counts.count[:, 2]).sum())  # to first order
+        if bias > max(1, 0.25 * np.sqrt(fit.variance(counts.figures[0].strata) + fit.missed.sum())):
+            cautions.append(
+                f"Small overlaps make the simple estimate too high, here by roughly {bias:,.0f} "
+                'cases. Give chapman=True (--chapman), or method="bayes".'
+            )
     return cautions + wording.misfit(fit.statistics["deviance"], int(fit.statistics["df"]))

@@ -1,5 +1,6 @@
 """The plots of a capture-recapture fit."""
 
+import re
 from numbers import Real
 
 import numpy as np
@@ -48,20 +49,26 @@ def odds_ratios(table: pd.DataFrame, legend: str) -> Figure:
     return made
 
 
-def models(table: pd.DataFrame, prob: float) -> Figure:
+def models(table: pd.DataFrame, sources: list[str], prob: float) -> Figure:
     """The totals of the models with the lowest AIC."""
     shown = table.head(_MOST_MODELS).rename(columns={"total": "estimate"})
     which = f"the best {len(shown)} of {len(table):,} models" if len(shown) < len(table) else ""
     title = f"Total cases under {which or 'each model'}, with {100 * prob:g}% profile intervals"
-    size = (10, 1.5 + 0.27 * len(shown))
+    size = (9, 1.8 + 0.27 * len(shown))
+    letters = dict(zip(sources, "ABCDEFGHIJ", strict=False))
+    # The longest first, since one source's name may contain another's.
+    name_of = re.compile("|".join(map(re.escape, sorted(sources, key=len, reverse=True))))
     made, (totals, aic) = plots.figure(title, 1, 2, size, width_ratios=(4, 1), sharey=True)
     plots.forest(totals, shown, [str(k) for k in range(len(shown))])
     names = [
-        plots.label(name, 70) + " (no estimate)" * bool(reason)
+        (name if name == "none" else name_of.sub(lambda m: letters[m[0]], name).replace(":", ""))
+        + " (no estimate)" * bool(reason)
         for name, reason in zip(shown["interactions"], shown["no_estimate"], strict=True)
     ]
     totals.set_yticks(range(len(shown)), names, fontsize=8)
-    totals.set_xlabel("total cases")
+    totals.set(xlabel="total cases", ylabel="interactions")
+    key = ", ".join(f"{letter}: {plots.label(source)}" for source, letter in letters.items())
+    made.supxlabel(key, fontsize=9, wrap=True)
     aic.barh(range(len(shown)), shown["aic"] - table["aic"].min(), 0.5, color="0.6")
     aic.set_xlabel("AIC above the best")
     return made

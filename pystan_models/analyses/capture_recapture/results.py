@@ -219,7 +219,7 @@ class CaptureRecaptureFit(Fit):
         """Each model's total against its AIC. See `compare_models`."""
         from pystan_models.analyses.capture_recapture import plots
 
-        return plots.models(self.compare_models(max_order, prob=prob), prob)
+        return plots.models(self.compare_models(max_order, prob=prob), self._counts.sources, prob)
 
     def to_text(self, interval: str = "eti", prob: float = 0.95) -> str:
         blocks = super().to_text(interval, prob).split("\n\n")
