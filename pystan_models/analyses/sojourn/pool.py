@@ -1,17 +1,18 @@
 """Expected cases at any parameters: stan/functions/sojourn.stan, for many points at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Self
 
 import numpy as np
 
-from pystan_models.arrays import Bools, Floats
+from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError
 
 History = tuple[float, ...]
 
+MOST_SCREENS = 200  # in a history or a schedule
 _ENDLESS = 1e100  # stands for infinity where that would be multiplied by 0
 _CELLS_AT_ONCE = 20_000  # few enough to stay in the processor's cache
 
@@ -29,6 +30,9 @@ class Parameters:
     def decaying(cls, decay_rate: Floats, mean_sojourn: Floats, onset_rate: Floats) -> Self:
         """Model II. Its sensitivity is the share of detectable cancers found by a first screen."""
         return cls(1 - 1 / (1 + decay_rate * mean_sojourn), mean_sojourn, onset_rate, decay_rate)
+
+    def take(self, points: Ints) -> Self:
+        return replace(self, **{k: x[points] for k, x in vars(self).items() if x is not None})
 
 
 def check_lookback(lookback: float) -> float:

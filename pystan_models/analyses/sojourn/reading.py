@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from pystan_models.analyses.sojourn.histories import COLUMN, NEVER, read_histories
-from pystan_models.analyses.sojourn.pool import History, check_lookback
+from pystan_models.analyses.sojourn.pool import MOST_SCREENS, History, check_lookback
 from pystan_models.analyses.sojourn.rounds import Rounds
 from pystan_models.arrays import Bools, Floats, Ints
-from pystan_models.errors import listing
+from pystan_models.errors import InputError, listing
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.table import Table
 
 # Times closer than this share of the whole study are one time, rounded in two ways.
 _SAME_TIME = 1e-5
+_MOST_ROWS = 20_000  # in each table
+_MOST_GROUPS = 500
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ def read_rounds(
     first, second = as_table(screens, "screens"), as_table(intervals, "intervals")
     first.require("time", "screened", "cases", group)
     second.require("start", "end", "person_years", "cases", group)
+    for table in (first, second):
+        if len(table) > _MOST_ROWS:
+            raise InputError(
+                f"{table.source} has more than {_MOST_ROWS:,} rows, the most that can be fitted. "
+                "Add up the counts of rows with the same times and history."
+            )
     groups, codes = _groups(first, second, group)
     time = first.numbers("time")
     screened = first.counts("screened").astype(float)
@@ -85,6 +93,11 @@ def read_rounds(
 def _groups(first: Table, second: Table, column: str | None) -> tuple[list[str], list[Ints]]:
     """The groups' labels, and each row's group in both tables."""
     labels = [table.labels(column) for table in (first, second)]
+    if max(len(found.levels) for found in labels) > _MOST_GROUPS:
+        raise InputError(
+            f'The column "{column}" has more than {_MOST_GROUPS} groups, the most that can be '
+            "fitted. They share nothing, so fit them in batches."
+        )
     keys = [[level.casefold() for level in found.levels] for found in labels]
     for k, (table, other) in enumerate([(first, second), (second, first)]):
         lone = [j for j, key in enumerate(keys[k]) if key not in keys[1 - k]]
@@ -158,6 +171,12 @@ def _histories(
             given = _default(schedules[part.group[k]], start + slack)
             if table.has(COLUMN):
                 doubtful[k], given = bool(given), ()
+        if len(given) > MOST_SCREENS:
+            raise InputError(
+                f"{table.source}: {table.where(np.arange(len(table)) == k)} has more than "
+                f"{MOST_SCREENS} earlier screens, the most that can be fitted. Give each round one "
+                f'time, or list the screens that people had in "{COLUMN}".'
+            )
         late[k] = bool(given) and given[-1] > start + slack
         pasts.append(tuple(min(time, start) for time in given))
     fault = "later than the interval's start" if slack > 0 else "not before the row's own time"

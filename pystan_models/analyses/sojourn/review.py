@@ -33,6 +33,11 @@ def of_rows(rounds: Rounds) -> tuple[list[str], list[str]]:
             f"The times and history of {counted(repeats, 'row')} repeat those of another, and the "
             "counts are taken as further people. If they are separate groups, give group."
         )
+    if np.mean(rounds.exposure[rounds.is_screen] == 1) > 0.9:
+        cautions.append(
+            "The rows seem to be single people, and a saved fit or a report shows every row. Add "
+            "them up into counts before you share either."
+        )
     first = rounds.first_time
     if math.isfinite(rounds.lookback) and first != 0:
         cautions.append(

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.sojourn.pool import History, Parameters, Timing, check_lookback
+from pystan_models.analyses.sojourn.pool import (
+    MOST_SCREENS,
+    History,
+    Parameters,
+    Timing,
+    check_lookback,
+)
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError
 
@@ -22,7 +28,6 @@ QUANTITIES = (
     "screen_detected_share",
     "lead_time_per_cancer",
 )
-_MOST_SCREENS = 200
 
 
 @dataclass(frozen=True)
@@ -154,12 +159,12 @@ def _plan(name: str, schedule: float | History, horizon: float) -> Plan:
         times = schedule
         name = name or (f"at {' '.join(f'{t:g}' for t in times)}" if times else "no screening")
     else:
-        gaps = int(min(horizon / schedule + 1e-9, _MOST_SCREENS))
+        gaps = int(min(horizon / schedule + 1e-9, MOST_SCREENS))
         times = tuple(min(k * schedule, horizon) for k in range(gaps + 1))
         name = name or f"every {schedule:g}"
-    if len(times) > _MOST_SCREENS:
+    if len(times) > MOST_SCREENS:
         raise InputError(
-            f'The schedule "{name}" has over {_MOST_SCREENS} screens. Check that it is in the '
+            f'The schedule "{name}" has over {MOST_SCREENS} screens. Check that it is in the '
             "unit of the horizon."
         )
     if times and times[-1] > horizon:

@@ -103,5 +103,7 @@ class Profile:
 
 def _run_off(far: Floats, near: Floats, most: Ceiling) -> Floats:
     """A value that still doubles or halves near the edge of the search is infinite or 0."""
-    unbounded = (near > 0) & (far > 2 * near) & np.isinf(most)
-    return np.select([unbounded, (far >= 0) & (far < near / 2)], [np.inf, 0], far)
+    sign, size = np.sign(near), abs(near)  # a difference between schedules can be negative
+    unbounded = (sign * far > 2 * size) & np.isinf(most)
+    vanishes = (sign * far >= 0) & (sign * far < size / 2)
+    return np.select([unbounded, vanishes], [np.copysign(np.inf, near), 0], far)
