@@ -38,7 +38,7 @@ def in_months(table):
     scaled = {
         name: table[name] * 12 for name in ("time", "start", "end", "person_years") if name in table
     }
-    texts = table["previous_screens"].fillna("").str.split()
+    texts = table["previous_screens"].fillna("").replace("none", "").str.split()
     return table.assign(
         **scaled, previous_screens=[" ".join(f"{12 * float(t):g}" for t in text) for text in texts]
     )

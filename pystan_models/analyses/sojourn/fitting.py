@@ -17,6 +17,7 @@ from pystan_models.analyses.sojourn.rounds import Rounds
 from pystan_models.analyses.sojourn.uncertainty import Profile
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.files import PathLike
+from pystan_models.inference.calls import remembered
 from pystan_models.inference.job import Job
 from pystan_models.inference.outputs import Axis, Output
 from pystan_models.inference.priors import POSITIVE, PROBABILITY, Priors, PriorsLike, Slot
@@ -74,12 +75,21 @@ def fit_sojourn(
     check_choice("method", method, ("bayes", "ml"))
     if method == "ml" and (prior_only or program is not None or extra_data):
         raise InputError('prior_only, program and extra_data need method="bayes".')
-    model = _Model.read(screens, intervals, group, false_negative, lookback, priors)
     if method == "ml":
-        return model.maximise()
-    return model.job(prior_only).run(SojournFit, seed, sampler, program, extra_data)
+        return _Model.read(screens, intervals, group, false_negative, lookback, priors).maximise()
+    job = prepare_sojourn(
+        screens,
+        intervals,
+        group=group,
+        false_negative=false_negative,
+        lookback=lookback,
+        priors=priors,
+        prior_only=prior_only,
+    )
+    return job.run(SojournFit, seed, sampler, program, extra_data)
 
 
+@remembered
 def prepare_sojourn(
     screens: TableLike,
     intervals: TableLike,
@@ -139,7 +149,8 @@ class _Model:
         remarks, doubts = review.of_rows(rounds)
         if decaying:
             remarks.append(
-                "Here sensitivity is the share of detectable cancers found by a first screen."
+                "Here sensitivity is the share of detectable cancers found by a first screen"
+                + (", were the lookback endless." if math.isfinite(rounds.lookback) else ".")
             )
         tables = {"rounds": rounds.to_table()}
         study = Study(

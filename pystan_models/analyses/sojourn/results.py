@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.sojourn import goodness, joint, review
+from pystan_models.analyses.sojourn import checks, goodness, joint, report, review
+from pystan_models.analyses.sojourn.about import about
 from pystan_models.analyses.sojourn.likelihood import Surface
 from pystan_models.analyses.sojourn.pool import Parameters, check_lookback
 from pystan_models.analyses.sojourn.rounds import Rounds
@@ -20,10 +21,14 @@ from pystan_models.analyses.sojourn.schedules import (
     read_times,
 )
 from pystan_models.analyses.sojourn.uncertainty import Ceiling, Posterior, Profile, Quantities
-from pystan_models.arrays import Floats
+from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice
+from pystan_models.inference.checking import Replicates
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval
+from pystan_models.inference.job import Job
+from pystan_models.inference.pointwise import Pointwise
+from pystan_models.reporting.about import About
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -213,6 +218,22 @@ class SojournFit(Fit):
         table = self.compare_schedules(schedules, **options)
         legend = self._legend(options.get("interval", "eti"), options.get("prob", 0.95))
         return plots.schedules(table, options.get("people", 1000), options.get("against"), legend)
+
+    def _about(self) -> About:
+        return about(self._details, self.method)
+
+    def _report_figures(self) -> "list[tuple[str, Figure]]":
+        return report.figures(self)
+
+    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
+        return report.tables(self, interval, prob)
+
+    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
+        return checks.pointwise(self._rounds, [each.points.take(at) for each in self._estimators])
+
+    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
+        draws = [each.points.take(at) for each in self._estimators]
+        return checks.replicate(self._rounds, draws, rng)
 
     @cached_property
     def _rounds(self) -> Rounds:

@@ -1,0 +1,51 @@
+"""The report, and what a user is told before sharing one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sojourn.examples import ontario, plain, quietly
+
+import pystan_models as psm
+
+# A page does not need many draws.
+pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
+SHORT = psm.Sampler(engine="embedded", chains=2, warmup=200, draws=200)
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        ({"method": "bayes"}, "(Model I)", "profile likelihood"),
+        ({"method": "ml", "false_negative": "decaying"}, "unbounded", "Bayesian"),
+    ],
+)
+def test_a_loaded_fit_writes_its_report(options, said, unsaid, tmp_path):
+    fit = quietly(*ontario("50-55"), group="age_group", sampler=SHORT, **options)
+    loaded = psm.load(fit.save(tmp_path / "fit.nc"))
+    page = loaded.report(tmp_path / "fit.html").read_text()
+    assert set(fit.summary()["quantity"]) == set(loaded._about().meanings)
+    assert page.count("<img") == 4
+    for words in (said, "fits badly", "Goodness of fit", "Lead time", "every 3"):
+        assert words in page
+    assert unsaid not in loaded._about().method
+
+
+def test_a_report_of_the_priors_judges_no_fit():
+    fit = quietly(*plain(), prior_only=True, sampler=SHORT)
+    assert "Goodness of fit" not in dict(fit._report_tables("eti", 0.95))
+
+
+def test_a_report_of_many_groups_plots_those_that_fit_worst():
+    screens, intervals = (pd.concat([t.assign(g=f"g{k}") for k in range(9)]) for t in plain())
+    screens.iloc[-1, screens.columns.get_loc("cases")] = 5
+    [(caption, figure)] = quietly(screens, intervals, group="g", sampler=SHORT)._report_figures()
+    assert "fit worst" in caption
+    assert len(figure.axes) == 2 * 7
+    assert "g8: at screens" in [axes.get_title("left") for axes in figure.axes]
+
+
+def test_rows_of_single_people_are_pointed_out():
+    people = pd.DataFrame({"time": np.repeat([0, 2, 4], 20), "screened": 1, "cases": 0})
+    for screens, warned in ((people, True), (plain()[0], False)):
+        notes = quietly(screens, plain()[1], sampler=SHORT).notes
+        assert any("single people" in note for note in notes) == warned
