@@ -162,7 +162,7 @@ def _prior_sensitivity(fits: Mapping[str, ScreeningFit]) -> Iterator[Row]:
             yield Row.not_printed(section, f"{name}, {end}, from Table 2.1", limit)
     for item, higher, lower in (
         ("the pessimistic prior raises it", "pessimistic, independent", "realistic, independent"),
-        ("dependence raises it further", "pessimistic, dependent", "pessimistic, independent"),
+        ("so does dependence, under it", "pessimistic, dependent", "pessimistic, independent"),
     ):
         yield Row.claim(section, item, means[higher] - means[lower], means[higher] > means[lower])
 
