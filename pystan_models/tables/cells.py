@@ -9,6 +9,7 @@ from numbers import Real
 import numpy as np
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", ".", "nan", "<na>", "null"})
+SPREADSHEET_ERRORS = frozenset({"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"})
 POSITIVE = frozenset({"1", "true", "t", "yes", "y", "pos", "positive", "+"})
 NEGATIVE = frozenset({"0", "false", "f", "no", "n", "neg", "negative", "-"})
 

@@ -257,6 +257,8 @@ class Table:
         codes, values = self._distinct(name)
         self._flag_missing(name, codes < 0, missing_ok)
         texts = [cells.as_text(value) for value in values]
+        broken = np.array([text in cells.SPREADSHEET_ERRORS for text in texts] + [False])[codes]
+        self._flag_values(name, broken, "a spreadsheet's error", "Mend the formula there.")
         keys = texts if ids else [cells.folded(text) for text in texts]
         spelling: dict[str, str] = {}
         for k in np.argsort(-np.bincount(codes[codes >= 0], minlength=len(texts)), kind="stable"):

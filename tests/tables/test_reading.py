@@ -109,6 +109,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(saved, text, message
         (b"\x89PNG\r\n\x1a\n\0\0" + bytes(range(256)), "text"),
         (CLEAN.replace("Zürich", "Москва").encode("cp1251"), "--encoding"),
         (CLEAN.encode() + "Zürich,1,50,1".encode("cp1252"), "--encoding"),
+        (CLEAN.replace("Zürich", "#REF!"), "spreadsheet's error, in row 2"),
         (CLEAN.replace("age", "result"), "columns 2 and 3 share"),
         (CLEAN.replace("count", "cuont"), 'Did you mean "cuont"'),
         (CLEAN.replace("70,12", "70"), "row 4 has more or fewer"),

@@ -18,6 +18,7 @@ from pystan_models.analyses.capture_recapture.terms import (
     read_interactions,
 )
 from pystan_models.errors import InputError
+from pystan_models.inference.calls import remembered
 from pystan_models.inference.distributions import Fixed, HalfNormal, LogitNormal, LogNormal, Prior
 from pystan_models.inference.job import Job
 from pystan_models.inference.outputs import Axis, Output
@@ -31,6 +32,7 @@ _CAPTURE = Range(0, 1, closed=False)
 _NAMES = ("central_capture", "capture_sd", "interaction", "odds_ratio")
 
 
+@remembered
 def prepare_capture_recapture(
     data: TableLike,
     sources: Sequence[str],
@@ -86,7 +88,7 @@ def prepare_capture_recapture(
     description += ", partly pooled" * (len(counts) > 1)
     study = Study(description, details, {"counts": counts.to_table()}, notes, cautions)
     outputs = _outputs(counts, between, isinstance(ratio, Fixed) and ratio.value == 1)
-    return Job(PROGRAM, stan_data, outputs, chosen, rough.start, study, _settings(counts))
+    return Job(PROGRAM, stan_data, outputs, chosen, rough.start, study, _settings(counts), counts)
 
 
 def _settings(counts: Counts) -> Settings:
@@ -179,6 +181,7 @@ def _outputs(counts: Counts, between: list[Term], independent: bool) -> list[Out
         Output("interaction", [Axis("sources", term=[":".join(term) for term in between])]),
         Output("odds_ratio", [Axis("assumed", term=[""])], in_summary=not independent),
         Output("missed_odds", [strata], in_summary=False),
+        Output("capture_logit", [strata, sources], in_summary=False),
         Output("stratum_capture", [strata, sources], in_summary=False),
         Output("fitted_count", [Axis("pattern", term=patterns)], in_summary=False),
     ]

@@ -36,6 +36,7 @@ class Counts:
         levels: The labels of each variable.
         level: Each stratum's level, shaped (stratum, variable).
         count: Shaped (stratum, pattern), in the order of `patterns`.
+        rows: Each row's stratum, pattern and cases. They are never saved.
     """
 
     sources: list[str]
@@ -43,6 +44,7 @@ class Counts:
     levels: list[list[str]]
     level: Ints
     count: Ints
+    rows: tuple[Ints, Ints, Ints] | None = None
 
     def __len__(self) -> int:
         return len(self.count)
@@ -103,7 +105,7 @@ class Counts:
     def merged(self) -> Self:
         """All strata as one."""
         level, count = np.zeros((1, 0), dtype=np.int64), self.count.sum(axis=0, keepdims=True)
-        return replace(self, variables=[], levels=[], level=level, count=count)
+        return replace(self, variables=[], levels=[], level=level, count=count, rows=None)
 
     def details(self) -> dict[str, Any]:
         return {"sources": self.sources, "variables": self.variables, "levels": self.levels}
@@ -158,7 +160,7 @@ def read_counts(
     for v, (codes, names) in enumerate(labels):
         used, level[:, v] = np.unique(codes[first], return_inverse=True)
         levels.append([names[k] for k in used])
-    counts = Counts(sources, variables, levels, level, matrix)
+    counts = Counts(sources, variables, levels, level, matrix, (stratum, pattern - 1, cases))
 
     for source, found in zip(sources, counts.found.sum(axis=0), strict=True):
         if not found:

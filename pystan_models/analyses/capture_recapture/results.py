@@ -8,16 +8,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.capture_recapture import selection, wording
+from pystan_models.analyses.capture_recapture import checks, selection, wording
+from pystan_models.analyses.capture_recapture.about import about
 from pystan_models.analyses.capture_recapture.classical import Estimator, as_share, as_total
 from pystan_models.analyses.capture_recapture.counts import Counts, Subset
 from pystan_models.analyses.capture_recapture.loglinear import deviance
 from pystan_models.analyses.capture_recapture.terms import Model
-from pystan_models.arrays import Floats
+from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.inference.checking import Replicates
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import ESTIMATE_COLUMNS, check_interval, summarise
+from pystan_models.inference.job import Job
+from pystan_models.inference.pointwise import Pointwise
 from pystan_models.reporting import text
+from pystan_models.reporting.about import About
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -280,6 +285,31 @@ class CaptureRecaptureFit(Fit):
         return pd.concat(
             [*tables, sources.assign(quantity="source_completeness", test=counts.sources)]
         )
+
+    def _found(self, job: Job, at: Ints) -> checks.Found:
+        ratios = (
+            self.draws("interaction")[at] if self._has("interaction") else np.ones((len(at), 0))
+        )
+        dependence = np.log(ratios) @ job.data["in_interaction"].T
+        return checks.Found(job.rows, self.draws("capture_logit")[at], dependence)
+
+    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
+        return self._found(job, at).pointwise()
+
+    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
+        return self._found(job, at).replicate(rng)
+
+    def _about(self) -> About:
+        return about("chapman" if self._details.get("chapman") else self.method)
+
+    def _report_figures(self) -> "list[tuple[str, Figure]]":
+        caption = (
+            "Completeness if the sources depend on one another in a way that data cannot show."
+        )
+        return [(caption, self.plot_odds_ratios())]
+
+    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
+        return [("Cases by the sources that found them", self.pattern_counts())]
 
     def _headline_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
         rows = super()._headline_rows(summary)

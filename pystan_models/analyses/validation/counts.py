@@ -64,6 +64,8 @@ class Counts:
         people: Everyone in the table, shaped (stratum, report).
         found: Validated people, shaped (stratum, report, reference).
         weights: Present if the sampling rates were given.
+        rows: Each row's stratum, whether its report is negative, its reference result and its
+            people. They are never saved.
     """
 
     levels: Mapping[str, Sequence[str]]
@@ -71,6 +73,7 @@ class Counts:
     people: Ints
     found: Ints
     weights: Weights | None = None
+    rows: tuple[Ints, Ints, Ints, Ints] | None = None
 
     @property
     def validated(self) -> Ints:
@@ -192,7 +195,8 @@ def read_counts(
                 f"(--{argument} {argument})."
             )
     people = np.bincount(cell, size, 2 * len(first)).reshape(-1, 2)[occupied].astype(np.int64)
-    counts = Counts(levels, codes, people, by_outcome(size).astype(np.int64), weights)
+    rows = ((np.cumsum(occupied) - 1)[stratum], 1 - report, truth, size)
+    counts = Counts(levels, codes, people, by_outcome(size).astype(np.int64), weights, rows)
     return counts, _describe(counts, len(table)), notes
 
 

@@ -9,6 +9,7 @@ from pystan_models.analyses.validation.results import ValidationFit
 from pystan_models.analyses.validation.review import review
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.files import PathLike
+from pystan_models.inference.calls import remembered
 from pystan_models.inference.job import Job
 from pystan_models.inference.priors import PriorsLike
 from pystan_models.inference.record import Study
@@ -62,8 +63,16 @@ def fit_validation(
     """
     check_choice("method", method, ("bayes", "ml"))
     if method == "bayes":
-        counts, study = _study(data, test, reference, strata, count, rate, "bayes")
-        job = make_job(counts, study, priors, prior_only)
+        job = prepare_validation(
+            data,
+            test,
+            reference,
+            strata=strata,
+            count=count,
+            rate=rate,
+            priors=priors,
+            prior_only=prior_only,
+        )
         return job.run(ValidationFit, seed, sampler, program, extra_data)
     given = {
         "priors": priors,
@@ -78,6 +87,7 @@ def fit_validation(
     return ValidationFit._classical(study)
 
 
+@remembered
 def prepare_validation(
     data: TableLike,
     test: str,

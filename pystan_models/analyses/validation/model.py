@@ -82,7 +82,9 @@ def make_job(counts: Counts, study: Study, priors: PriorsLike | None, prior_only
     outputs = [Output(name, [levels]) for name in MEASURES]
     outputs += [Output(name, [Axis("term", term=terms)]) for name in _SDS]
     outputs += [Output(name, [Axis("value", term=_VALUES * pooled)]) for name in _SLOPES]
-    return Job(PROGRAM, data, outputs, chosen, start, study, _settings(n_strata, variables))
+    parts = [Axis("stratum", group=counts.names), Axis("part", term=["positive_share", *_VALUES])]
+    outputs.append(Output("log_odds", parts, in_summary=False))
+    return Job(PROGRAM, data, outputs, chosen, start, study, _settings(n_strata, variables), counts)
 
 
 def _settings(n_strata: int, variables: list[Ints]) -> Settings:

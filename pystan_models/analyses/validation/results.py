@@ -6,11 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.validation import classical
+from pystan_models.analyses.validation import checks, classical
+from pystan_models.analyses.validation.about import about
 from pystan_models.analyses.validation.counts import REPORTS, Counts
+from pystan_models.arrays import Ints
+from pystan_models.inference.checking import Replicates
 from pystan_models.inference.fit import Fit
+from pystan_models.inference.job import Job
 from pystan_models.inference.outputs import KEY_COLUMNS, LABELS
+from pystan_models.inference.pointwise import Pointwise
 from pystan_models.reporting import text
+from pystan_models.reporting.about import About
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,6 +96,23 @@ class ValidationFit(Fit):
 
     def _classical_estimates(self, prob: float) -> pd.DataFrame:
         return classical.estimates(self._counts, prob)
+
+    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
+        log_odds = checks.as_listed(self.draws("log_odds")[at], job.data["listed"])
+        return checks.pointwise(job.rows, log_odds)
+
+    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
+        log_odds = checks.as_listed(self.draws("log_odds")[at], job.data["listed"])
+        return checks.replicate(job.rows, log_odds, rng)
+
+    def _about(self) -> About:
+        return about(self._details["estimator"])
+
+    def _report_figures(self) -> "list[tuple[str, Figure]]":
+        return [("Beside the figures from validated people alone.", self.plot_against_naive())]
+
+    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
+        return [("People, validated people and cases in each stratum", self.counts())]
 
     def _headline_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
         rows, levels = super()._headline_rows(summary), self._details["levels"]
