@@ -21,6 +21,7 @@ from pystan_models.analyses.natural_history.program import PROGRAM
 from pystan_models.analyses.natural_history.results import NaturalHistoryFit
 from pystan_models.arrays import Floats
 from pystan_models.files import PathLike
+from pystan_models.inference.calls import remembered
 from pystan_models.inference.distributions import Beta, LogNormal
 from pystan_models.inference.job import Job
 from pystan_models.inference.outputs import Axis, Output
@@ -93,6 +94,7 @@ def fit_natural_history(
     return job.run(NaturalHistoryFit, seed, sampler, program, extra_data)
 
 
+@remembered
 def prepare_natural_history(
     visits: TableLike,
     people: TableLike,
@@ -122,7 +124,8 @@ def prepare_natural_history(
     outputs = [*map(Output, _SCALARS), Output("onset_rate", [Axis("band", term=bands)])]
     study = _study(histories, breaks, chosen)
     settings = _settings(int((histories.outcome != CENSORED).sum()), data["n_steps"])
-    return Job(PROGRAM, data, outputs, chosen, partial(_start, histories, chosen), study, settings)
+    start = partial(_start, histories, chosen)
+    return Job(PROGRAM, data, outputs, chosen, start, study, settings, rows=histories)
 
 
 def _settings(cancers: int, steps: int) -> Settings:

@@ -7,12 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pystan_models.analyses.natural_history import checks
+from pystan_models.analyses.natural_history.about import about
 from pystan_models.analyses.natural_history.cohort import Disease, outcomes
 from pystan_models.analyses.natural_history.mortality import Mortality
 from pystan_models.analyses.natural_history.schedules import Plans, Schedules
-from pystan_models.errors import InputError, check_choice, listing, warn
+from pystan_models.arrays import Ints
+from pystan_models.errors import InputError, check_choice, listing, silenced, warn
+from pystan_models.inference.checking import Replicates
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
+from pystan_models.inference.job import Job
+from pystan_models.inference.pointwise import Pointwise
+from pystan_models.reporting.about import About
 from pystan_models.tables.reading import TableLike
 
 if TYPE_CHECKING:
@@ -151,12 +158,58 @@ class NaturalHistoryFit(Fit):
         shape = (len(self._details["age_breaks"]),) if name == "onset_rate" else ()
         return self._has(name) and self.draws(name).shape[1:] == shape
 
-    def _disease(self) -> Disease:
+    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
+        return checks.pointwise(job.rows, self._disease(at))
+
+    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
+        return checks.replicate(job.rows, self._disease(at), rng)
+
+    def _about(self) -> About:
+        all_progress = self._has("indolent_fraction") and not self.draws("indolent_fraction").any()
+        return about(self._details["age_breaks"], all_progress)
+
+    def _report_schedules(self, interval: str, prob: float) -> tuple[str, pd.DataFrame]:
+        """Screens every 1, 2 and 3 years that all end at one age, so that they can be compared."""
+        start, end = self._details["usual_ages"]
+        end = start + 6 * max((end - start) // 6, 1)
+        with silenced():  # the report has the fit's notes already
+            table = self.compare_schedules(
+                start_age=start, horizon=end, interval=interval, prob=prob
+            )
+        words = (
+            f"1,000 people screened every 1, 2 or 3 years from age {start} to {end}. Nobody dies, "
+            "so overdiagnosis by death from other causes is left out, and lead times are too long."
+        )
+        words += " Cancers are counted up to the last screen."
+        if end > (oldest := self._details["ages_seen"][1]):
+            words += f" Nobody was followed beyond age {oldest}."
+        return words, table
+
+    def _report_figures(self) -> "list[tuple[str, Figure]]":
+        from pystan_models.analyses.natural_history import plots
+
+        if self._edited:  # both rest on the bundled model's formulas
+            return []
+        words, table = self._report_schedules("eti", 0.95)
+        return [
+            ("How often a cancer becomes detectable, by age.", self.plot_onset_rate()),
+            (words, plots.schedules(table, 1000, self._legend("eti", 0.95))),
+        ]
+
+    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
+        tables = [("Screens, follow-up and cancers by age", self.follow_up())]
+        if not self._edited:
+            words, table = self._report_schedules(interval, prob)
+            tables.append((words, table[["schedule", "quantity", "estimate", "lower", "upper"]]))
+        influence = self.prior_influence()
+        return [*tables, ("How far each estimate rests on its prior, from 0 to 1", influence)]
+
+    def _disease(self, at: Ints | slice = slice(None)) -> Disease:
         draws = {}
         for name in ("onset_rate", "mean_sojourn", "sensitivity", "indolent_fraction"):
             if not self._intact(name):
                 raise InputError(f"This needs draws of {name} as the bundled program has them.")
-            draws[name] = self.draws(name)
+            draws[name] = self.draws(name)[at]
         return Disease(np.array(self._details["age_breaks"], dtype=float), **draws)
 
     def _warn_about_prediction(self, start_age: float, horizon: float) -> None:

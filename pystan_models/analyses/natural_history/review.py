@@ -17,6 +17,7 @@ from pystan_models.errors import InputError
 from pystan_models.inference.priors import PROBABILITY, Priors
 
 _LARGEST_EXPONENT = 700
+_ENOUGH_DELAYS = 5  # for whole numbers of years to be more than chance
 _ENOUGH_CANCERS = 20  # for the lack of one kind to be more than chance
 
 
@@ -83,6 +84,13 @@ def cautions(histories: Histories, breaks: Floats) -> list[str]:
         found.append(
             "There is no clinical cancer. If diagnoses between screens were not collected, the "
             "estimates are wrong: the model takes it that there were none."
+        )
+    delay = (histories.exit_age - histories.last_screen)[clinical]
+    if len(delay) >= _ENOUGH_DELAYS and (abs(delay - delay.round()) < 1e-6).mean() > 0.9:
+        found.append(
+            "Ages seem to be in whole years, but the model takes them as exact. That overstates "
+            "the mean sojourn and lead time, and understates sensitivity and the indolent "
+            "fraction. Work ages out from dates, to the month or better."
         )
     at_first = detected & (histories.exit_age == histories.entry_age)
     if detected.sum() >= _ENOUGH_CANCERS and not at_first.any():

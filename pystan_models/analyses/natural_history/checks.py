@@ -1,0 +1,206 @@
+"""What cross-validation and predictive checks need from a natural history fit."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.special import exprel
+
+from pystan_models.analyses.natural_history.bands import OLDEST, band_labels
+from pystan_models.analyses.natural_history.cohort import Disease
+from pystan_models.analyses.natural_history.histories import (
+    CENSORED,
+    CLINICAL,
+    SCREEN_DETECTED,
+    Histories,
+)
+from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.inference.checking import Replicates
+from pystan_models.inference.pointwise import Pointwise
+from pystan_models.tables.table import collapse
+
+_BLOCK = 200_000  # draws times people held at once
+_TINY = 1e-300
+_AGES = np.arange(0.0, OLDEST, 5)
+_GAPS = np.array([0, 1.5, 2.5, 3.5])  # years between screens, with yearly rounds in mid-class
+_YEARS = np.array([0.0, 1, 2, 3])  # since a negative screen
+_CLASSES = {
+    "screen-detected cancers, by screen": ["1", "2", "3+"],
+    "screen-detected cancers, by years since the screen before": band_labels(_GAPS),
+    "screen-detected cancers, by age": band_labels(_AGES),
+    "clinical cancers, by years since the last screen": band_labels(_YEARS),
+    "clinical cancers, by age at the last screen": band_labels(_AGES),
+}
+_FOUND_BY_SCREEN, _FOUND_BY_GAP, _FOUND_BY_AGE, _CLINICAL_BY_YEARS, _CLINICAL_BY_AGE, _ROWS = (
+    np.cumsum([0, *map(len, _CLASSES.values())]).tolist()
+)
+
+
+class _Screened:
+    """Some people's chances of each hidden state with their negative screens so far.
+
+    The chances are shaped (draw, person). ``who`` picks some of these people.
+    """
+
+    def __init__(self, disease: Disease, people: int) -> None:
+        self.disease = disease
+        self.rate = 1 / disease.mean_sojourn[:, None]
+        self.sensitivity = disease.sensitivity[:, None]
+        self.last = np.zeros(people)
+        # What the screens have ruled out, as it stood at the last of them.
+        self.ruled_out = np.zeros((2, len(self.rate), people))
+
+    def _unscreened(self, age: Floats) -> tuple[Floats, Floats, Floats]:
+        distinct, place = np.unique(age, return_inverse=True)
+        breaks, rate = self.disease.breaks, self.rate
+        hazard, preclinical = np.zeros((2, len(rate), len(distinct)))
+        bands = zip(pairwise([*breaks, np.inf]), self.disease.onset_rate.T[:, :, None], strict=True)
+        for (start, end), onset in bands:
+            older = np.s_[:, np.searchsorted(distinct, start, "right") :]
+            ages = distinct[None][older]
+            years = ages.clip(max=end) - start
+            lost = hazard[older] + np.minimum(rate, onset) * years + rate * (ages - start - years)
+            preclinical[older] += onset * years * np.exp(-lost) * exprel(-abs(rate - onset) * years)
+            hazard[older] += onset * years
+        psi = self.disease.indolent_fraction[:, None]
+        healthy, indolent = np.exp(-hazard), -psi * np.expm1(-hazard)
+        return healthy[:, place], indolent[:, place], ((1 - psi) * preclinical)[:, place]
+
+    def states(self, who: Ints, age: Floats) -> tuple[Floats, Floats, Floats]:
+        """No onset by ``age``; an undetected indolent cancer; an undetected progressive one."""
+        healthy, indolent, progressive = self._unscreened(age)
+        indolent -= self.ruled_out[0][:, who]
+        progressive -= self.ruled_out[1][:, who] * np.exp(-self.rate * (age - self.last[who]))
+        return healthy, indolent.clip(0), progressive.clip(0)
+
+    def pass_screen(self, who: Ints, age: Floats) -> tuple[Floats, Floats]:
+        """Add a negative screen. Returns the chances of a positive one, and of a negative one."""
+        healthy, indolent, progressive = self.states(who, age)
+        self.ruled_out[1][:, who] *= np.exp(-self.rate * (age - self.last[who]))
+        self.ruled_out[0][:, who] += self.sensitivity * indolent
+        self.ruled_out[1][:, who] += self.sensitivity * progressive
+        self.last[who] = age
+        cancer = indolent + progressive
+        return self.sensitivity * cancer, healthy + (1 - self.sensitivity) * cancer
+
+
+class _Kinds:
+    """The distinct histories, each as the first person who has it."""
+
+    def __init__(self, histories: Histories) -> None:
+        self.screens = np.bincount(histories.person)
+        self.start = np.cumsum(self.screens) - self.screens
+        self.of_person = np.zeros_like(self.screens)
+        first: list[int] = []
+        for n in np.unique(self.screens):
+            people = np.flatnonzero(self.screens == n)
+            ages = histories.age[self.start[people] + np.arange(n)[:, None]]
+            columns = [*ages, histories.exit_age[people], histories.outcome[people]]
+            kept, _, kind = collapse(columns, np.ones_like(people))
+            self.of_person[people] = len(first) + kind
+            first.extend(people[kept])
+        self.person, self.count = np.array(first), np.bincount(self.of_person)
+
+    def rounds(self, people: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """For first screens, then second ones and so on: who of ``people`` had one, and its row."""
+        for k in range(self.screens[people].max()):
+            who = np.flatnonzero(self.screens[people] > k)
+            yield who, self.start[people[who]] + k
+
+
+def _log(chance: Floats) -> Floats:
+    return np.asarray(np.log(chance.clip(_TINY)))
+
+
+def pointwise(histories: Histories, disease: Disease) -> Pointwise:
+    """The likelihood of each person's history, given no clinical cancer before it began."""
+    kinds = _Kinds(histories)
+
+    def log_likelihood(chosen: Ints) -> Floats:
+        people, everyone = kinds.person[chosen], np.arange(len(chosen))
+        screened = _Screened(disease, len(people))
+        entering = np.sum(screened.states(everyone, histories.age[kinds.start[people]]), axis=0)
+        for who, row in kinds.rounds(people):
+            negative = ~histories.positive[row]
+            screened.pass_screen(who[negative], histories.age[row[negative]])
+        healthy, indolent, progressive = screened.states(everyone, histories.exit_age[people])
+        outcome, cancer = histories.outcome[people], indolent + progressive
+        chance = np.select(
+            [outcome == CENSORED, outcome == SCREEN_DETECTED],
+            [healthy + cancer, screened.sensitivity * cancer],
+            screened.rate * progressive,
+        )
+        return _log(chance) - _log(entering)
+
+    # Censored people's ages may have been rounded in one fit and not in another.
+    diagnosed_at = histories.exit_age * (histories.outcome != CENSORED)
+    observed = np.column_stack([histories.outcome, kinds.screens, diagnosed_at])
+    return Pointwise("person", kinds.of_person, np.ones(len(observed)), observed, log_likelihood)
+
+
+class _Tally:
+    """For each row of the check: people at risk, cancers seen, and cancers expected by draw."""
+
+    def __init__(self, draws: int) -> None:
+        self.at_risk, self.seen = np.zeros((2, _ROWS))
+        self.expected = np.zeros((draws, _ROWS))
+
+    def add(self, classes: list[Ints | int], count: Ints, seen: Bools, expected: Floats) -> None:
+        weights = np.zeros((len(count), _ROWS))
+        for rows in classes:
+            weights[np.arange(len(count)), rows] = count
+        self.at_risk += weights.sum(axis=0)
+        self.seen += seen @ weights
+        self.expected += expected @ weights
+
+
+def replicate(histories: Histories, disease: Disease, rng: np.random.Generator) -> Replicates:
+    """Cancers at the screens that took place, and in the years that people were at risk.
+
+    Nobody knows which screens a person would have had but for their cancer, so lives are not
+    simulated afresh. Each screen and each stretch of follow-up has its risk given the history
+    before it, and a count is binomial or Poisson about the total of those risks.
+    """
+    kinds, draws = _Kinds(histories), len(disease.mean_sojourn)
+    tally, size = _Tally(draws), max(1, min(_BLOCK // draws, 5000))
+    for start in range(0, len(kinds.person), size):
+        _follow(histories, kinds, slice(start, start + size), disease, tally)
+
+    trials = tally.at_risk[:_CLINICAL_BY_YEARS].astype(int)
+    found, clinical = np.split(tally.expected, [_CLINICAL_BY_YEARS], axis=1)
+    found = rng.binomial(trials, (found / trials.clip(1)).clip(0, 1))
+    simulated = np.hstack([found, rng.poisson(clinical)]).astype(float)
+    keys = [(name, term) for name, terms in _CLASSES.items() for term in terms]
+    observed = pd.DataFrame(keys, columns=["statistic", "term"]).assign(observed=tally.seen)
+    return Replicates(observed[tally.at_risk > 0], simulated[:, tally.at_risk > 0])
+
+
+def _follow(
+    histories: Histories, kinds: _Kinds, block: slice, disease: Disease, tally: _Tally
+) -> None:
+    people, counts = kinds.person[block], kinds.count[block]
+    screened = _Screened(disease, len(people))
+    for k, (who, row) in enumerate(kinds.rounds(people)):
+        age, person, count = histories.age[row], people[who], counts[who]
+        age_class = np.searchsorted(_AGES, age, "right") - 1
+        classes = [_FOUND_BY_SCREEN + min(k, 2), _FOUND_BY_AGE + age_class]
+        if k:
+            gap = age - screened.last[who]
+            classes.append(_FOUND_BY_GAP + np.searchsorted(_GAPS, gap, "right") - 1)
+        positive, negative = screened.pass_screen(who, age)
+        risk = positive / (positive + negative).clip(_TINY)
+        tally.add(classes, count, histories.positive[row], risk)
+
+        last = kinds.screens[person] == k + 1
+        end = np.where(last, histories.exit_age[person], histories.age[row + ~last])
+        clinical = last & (histories.outcome[person] == CLINICAL)
+        years, undiagnosed = end - age, _log(negative)
+        for j, (since, until) in enumerate(pairwise([*_YEARS, np.inf])):
+            at = np.flatnonzero((years > since) | (clinical & (j == 0)))
+            states = screened.states(who[at], age[at] + years[at].clip(max=until))
+            still = _log(np.sum(states, axis=0))
+            hazard = (undiagnosed[:, at] - still).clip(0)
+            undiagnosed[:, at] = still
+            classes = [_CLINICAL_BY_YEARS + j, _CLINICAL_BY_AGE + age_class[at]]
+            tally.add(classes, count[at], clinical[at] & (years[at] <= until), hazard)
