@@ -35,15 +35,17 @@ class Counts:
         posts: ``test, site, examiner`` as positions (-1 for none), and the `TALLIES`.
         post_terms: A row per post, and a column per site or examiner term of each test.
         readings: ``test, pattern, post`` and the `TALLIES`.
+        pattern, reading: Each row's pattern, and its reading for each test (one past the last if
+            the test was not done).
         coefficients: ``test`` and ``term`` ("" for an intercept) of each coefficient of the
             false-positive or detection regression, the ``source`` formula, and its ``step``.
     """
 
     def __init__(self, cohort: Cohort) -> None:
         self.cohort = cohort
-        first, self.people, self._pattern = collapse(list(cohort.terms.T), cohort.count)
+        first, self.people, self.pattern = collapse(list(cohort.terms.T), cohort.count)
         self.terms = np.column_stack([np.ones(len(first)), cohort.terms[first]])
-        self.cancers = np.bincount(self._pattern, cohort.count * cohort.cancer)
+        self.cancers = np.bincount(self.pattern, cohort.count * cohort.cancer)
 
         row, test = np.nonzero(cohort.results != NOT_DONE)
         site = cohort.sites.codes[row]
@@ -62,9 +64,9 @@ class Counts:
             return pd.DataFrame(columns | dict(zip(TALLIES, sums, strict=True))), which
 
         self.posts, post = tallied(test=test, site=site, examiner=examiner)
-        self.readings, reading = tallied(test=test, post=post, pattern=self._pattern[row])
-        self._reading = np.full(cohort.results.shape, len(self.readings))
-        self._reading[row, test] = reading
+        self.readings, reading = tallied(test=test, post=post, pattern=self.pattern[row])
+        self.reading = np.full(cohort.results.shape, len(self.readings))
+        self.reading[row, test] = reading
 
         self.post_terms = block_diag(*map(self._post_terms, range(len(cohort.tests))))
         self.coefficients = self._coefficients()
@@ -162,20 +164,20 @@ class Counts:
     def _cells_and_cases(self) -> dict[str, Any]:
         cohort = self.cohort
         # Sorted by posts and then pattern, the cells read memory in order, which is faster.
-        posts = np.append(self.readings["post"], -1)[self._reading]
-        first, people, cell = collapse([*posts.T, self._pattern], cohort.count)
+        posts = np.append(self.readings["post"], -1)[self.reading]
+        first, people, cell = collapse([*posts.T, self.pattern], cohort.count)
         tested = cohort.results[first] != NOT_DONE
         rows = np.flatnonzero(cohort.cancer)
         case, cases, _ = collapse([cell[rows], *cohort.results[rows].T], cohort.count[rows])
         return {
             "n_cells": len(first),
-            "cell_pattern": self._pattern[first] + 1,
-            "cell_reading": self._reading[first].T + 1,
+            "cell_pattern": self.pattern[first] + 1,
+            "cell_reading": self.reading[first].T + 1,
             "cell_tested": tested,
             "cell_screened": people * tested.any(axis=1),
             "cell_clear": np.bincount(cell, cohort.count * ~(cohort.cancer | self.recalled)),
             "n_cases": len(case),
-            "case_reading": self._reading[rows[case]].T + 1,
+            "case_reading": self.reading[rows[case]].T + 1,
             "case_positive": cohort.results[rows[case]] == 1,
             "case_count": cases,
         }

@@ -15,6 +15,7 @@ from pystan_models.analyses.screening.results import ScreeningFit
 from pystan_models.analyses.screening.rough import RoughFit
 from pystan_models.errors import InputError
 from pystan_models.files import PathLike
+from pystan_models.inference.calls import remembered
 from pystan_models.inference.job import Job
 from pystan_models.inference.outputs import Axis, Output
 from pystan_models.inference.priors import PriorsLike
@@ -101,6 +102,7 @@ def fit_screening(
     return job.run(ScreeningFit, seed, sampler, program, extra_data)
 
 
+@remembered
 def prepare_screening(
     data: TableLike,
     tests: Sequence[str],
@@ -152,7 +154,7 @@ def prepare_screening(
     outputs = _outputs(counts, dependence)
     settings = _LARGE if stan_data["n_units"] >= _MANY_UNITS else _SMALL
     settings = _ON_A_RIDGE if review.has_ridge(counts, chosen) else settings
-    return Job(PROGRAM, stan_data, outputs, chosen, rough.start, study, settings)
+    return Job(PROGRAM, stan_data, outputs, chosen, rough.start, study, settings, counts)
 
 
 def _describe(counts: Counts, dependence: bool) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from scipy.special import expit, logit
 
 from pystan_models.analyses.screening.cohort import COMBINED
@@ -31,6 +31,7 @@ _MEASURES = {
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^vP"
 _MOST_CURVES = 7
+TRADED = ("baseline_detection", "missed_diagnosed", "baseline_prevalence", "dependence_sd")
 
 
 def _legend(made: Figure, entries: Mapping[str, Mapping[str, Any]]) -> None:
@@ -42,9 +43,10 @@ def _legend(made: Figure, entries: Mapping[str, Mapping[str, Any]]) -> None:
 def _log_axis(axes: Axes) -> None:
     axes.set_xscale("log")
     low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
+    decades = LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,))
+    axes.xaxis.set_major_locator(decades if high / low > 8 else MaxNLocator(5))
+    axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _densities(axes: Axes, belief: Belief, shade: str, log: bool = False) -> None:
@@ -90,6 +92,8 @@ def parameters(fit: "ScreeningFit") -> Figure:
         for t, belief in beliefs:
             _densities(axes, belief, "0.2" if t < 0 else colour(t), log=name in order)
         axes.autoscale_view()
+        if name in order:  # the heights are densities of the logarithm
+            _log_axis(axes)
         axes.set_ylim(bottom=0)
         axes.set_title(f"{label(term, 24)}: {name.replace('_', ' ')}", fontsize=9, loc="left")
     for axes in grid:
@@ -100,9 +104,8 @@ def parameters(fit: "ScreeningFit") -> Figure:
 
 def priors(fits: Mapping[str, "ScreeningFit"]) -> Figure:
     """A panel for each of the quantities that trade off against unrecorded cancers."""
-    wanted = ("baseline_detection", "missed_diagnosed", "baseline_prevalence", "dependence_sd")
     every = [(k, belief) for k, fit in enumerate(fits.values()) for belief in fit._beliefs]
-    keys = list(dict.fromkeys(b.key for name in wanted for _, b in every if b.variable == name))
+    keys = list(dict.fromkeys(b.key for name in TRADED for _, b in every if b.variable == name))
     if not keys:
         raise InputError("Detection, prevalence and missed_diagnosed are all fixed. Use plot().")
     rows = -(-len(keys) // 3)
@@ -219,7 +222,8 @@ def examiners(entries: Sequence[Entry], regions: int, prob: float) -> Figure:
     """A point per examiner, and regions about a few."""
     if not isinstance(regions, int) or regions < 0:
         raise InputError(f"regions must be a whole number, 0 or more, not {regions!r}.")
-    title = f"Examiners' posterior means, with {100 * prob:g}% regions for a few"
+    title = "Examiners' posterior means"
+    title += f", with {100 * prob:g}% regions for a few" if regions else ""
     made, (axes,) = figure(title, size=(8, 5.5))
     keys: dict[str, dict[str, Any]] = {}
     for t, test in enumerate(dict.fromkeys(entry.test for entry in entries)):

@@ -1,6 +1,7 @@
 """The screening model's default priors, and the thesis's as presets."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -124,8 +125,10 @@ def choose_priors(
 ) -> Priors:
     """The prior at each slot: the one given, or else the preset's, or else the default."""
     slots = _slots(counts, dependence)
-    if not counts.batches and isinstance(given, dict):  # a preset suits a model with no effects
-        given = {key: p for key, p in given.items() if not isinstance(p, _InverseWishart)}
+    if isinstance(given, Mapping):
+        given = {key: _restored(prior) for key, prior in given.items()}
+        if not counts.batches:  # a preset suits a model with no effects
+            given = {key: p for key, p in given.items() if not isinstance(p, _InverseWishart)}
     chosen = Priors(slots, given)
     if preset is not None:
         known = Priors(slots, screening_priors(preset, counts.cohort.tests), partial=True)
@@ -141,6 +144,15 @@ def choose_priors(
             "to learn from. Give a prior above 0, or use fit_latent_class."
         )
     return chosen
+
+
+def _restored(prior: Any) -> Any:
+    """An inverse Wishart prior from its text in a saved fit. Anything else is left as it is."""
+    number = r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)"
+    for kind in (InverseWishartSD, InverseWishartCorrelation):
+        if found := re.fullmatch(rf"{kind.__name__}\({number}, {number}\)", str(prior)):
+            return kind(*map(float, found.groups()))
+    return prior
 
 
 def _slots(counts: Counts, dependence: bool) -> list[Slot]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.screening import league, review
+from pystan_models.analyses.screening import checks, league, report, review
+from pystan_models.analyses.screening.about import about
 from pystan_models.analyses.screening.cohort import COMBINED
 from pystan_models.analyses.screening.league import Threshold
 from pystan_models.analyses.screening.prediction import Chances, Predictor
@@ -19,10 +20,14 @@ from pystan_models.analyses.screening.profiles import (
     read_setting,
 )
 from pystan_models.analyses.screening.programme import Programme
-from pystan_models.arrays import Floats
+from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice
+from pystan_models.inference.checking import Replicates
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
+from pystan_models.inference.job import Job
+from pystan_models.inference.pointwise import Pointwise
+from pystan_models.reporting.about import About
 from pystan_models.tables.table import column_names
 
 if TYPE_CHECKING:
@@ -315,6 +320,21 @@ class ScreeningFit(Fit):
     @property
     def _reviewable(self) -> bool:
         return not (self._prior_only or self._edited)
+
+    def _about(self) -> About:
+        return about(self._programme, self._details["nodes"])
+
+    def _report_figures(self) -> "list[tuple[str, Figure]]":
+        return report.figures(self)
+
+    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
+        return report.tables(self, interval, prob)
+
+    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
+        return checks.pointwise(checks.Model(job.rows, self.draws, at, self._details["nodes"]))
+
+    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
+        return checks.replicate(checks.Model(job.rows, self.draws, at, self._details["nodes"]), rng)
 
     def _problems(self) -> list[str]:
         return review.quadrature_problems(self) if self._reviewable else []

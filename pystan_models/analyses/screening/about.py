@@ -1,0 +1,90 @@
+"""The screening model in words, for reports."""
+
+from pystan_models.analyses.screening.programme import Programme
+from pystan_models.errors import listing
+from pystan_models.reporting.about import About
+
+_AT_BASELINE = "for the baseline person, site and examiner"
+_SHARES = {
+    "prevalence": "the share of people who had a cancer when screened, recorded or not",
+    "sensitivity": "the chance that a test is positive with cancer, among the people who had it",
+    "specificity": "the chance that a test is negative without cancer, among the people who had it",
+    "combined_sensitivity": "the chance that any of a person's tests is positive, with cancer",
+    "combined_specificity": "the chance that all of a person's tests are negative, without cancer",
+    "detection_rate": "the share of those screened who have a cancer and a positive result",
+    "false_recall_rate": "the share of those screened who have a positive result but no cancer",
+    "ppv": "the chance of cancer after any positive result",
+    "missed_diagnosed": "the share of the cancers missed by screening that follow-up records",
+    "baseline_prevalence": "the chance of cancer for the baseline person",
+    "baseline_false_positive": f"the chance of a positive result without cancer, {_AT_BASELINE}",
+    "baseline_detection": f"the chance of finding a cancer other than by luck, {_AT_BASELINE}",
+}
+_FACTOR = "the factor by which one unit of a covariate multiplies the odds of"
+_OTHERS = {
+    "unrecorded_cancers": "the expected number of cancers found by neither screening nor follow-up",
+    "cancer_odds_ratio": f"{_FACTOR} cancer",
+    "false_positive_odds_ratio": f"{_FACTOR} a false positive",
+    "detection_odds_ratio": f"{_FACTOR} finding a cancer other than by luck",
+    "false_positive_sd": "how much sites or examiners differ in the log odds of a false positive",
+    "detection_sd": "how much sites or examiners differ in the log odds of finding a cancer",
+    "correlation": "how far sites or examiners with more false positives also find more cancers",
+    "dependence_sd": "how much cancers differ in the log odds of being found, by all tests alike",
+}
+_JIANG = (
+    "Jiang H (2014). Statistical methods for the evaluation of a cancer screening program. "
+    "PhD thesis, McMaster University."
+)
+
+
+def about(programme: Programme, nodes: int) -> About:
+    sentences = [
+        "We fitted a Bayesian model of screening in which a cancer that is missed may never be "
+        "recorded (Jiang 2014). Cancer, and each test's false positives and detection, followed "
+        "logistic regressions. A test was positive in someone with cancer if it detected the "
+        "cancer or gave a false positive."
+    ]
+    assumptions = [
+        "Any positive result leads to a work-up that finds the cancer if there is one.",
+        "Every cancer recorded in follow-up was already there at screening.",
+        "A missed cancer has the same chance of being recorded for everyone.",
+        "Which tests a person had, and from whom, says nothing more about their risk of cancer "
+        "than the covariates do.",
+    ]
+    if programme.person.design.terms:
+        sentences.append(f"The person's covariates were {programme.person.design.formula}.")
+    for t, test in enumerate(programme.tests):
+        levels = [level for level in ("site", "examiner") if (t, level) in programme.batch]
+        designs = [programme.units(t, level).covariates.design for level in levels]
+        formula = " + ".join(design.formula for design in designs if design.terms)
+        if levels:
+            sentences.append(
+                f"For {test}, each {listing(levels)} had a correlated pair of normal effects on "
+                "false positives and detection"
+                + (f", with the covariates {formula}." if formula else ".")
+            )
+    if programme.batch:
+        assumptions.append(
+            "The effects of sites or examiners are normal, and the same for all whom they screen."
+        )
+    if nodes > 1:
+        sentences.append(
+            "A normal effect for each person acted on every test's detection, and was integrated "
+            f"out by Gauss-Hermite quadrature with {nodes} nodes."
+        )
+    if len(programme.tests) > 1:
+        assumptions.append(
+            "Given cancer and all that is modelled, the tests err independently"
+            + (", apart from one effect on detection that they share." if nodes > 1 else ".")
+        )
+    else:
+        assumptions.append(
+            "The priors are right about missed cancers, which one test cannot count."
+        )
+    return About(
+        "How accurate is screening, and for whom, when some missed cancers are never recorded?",
+        _SHARES | _OTHERS,
+        list(_SHARES),
+        assumptions,
+        " ".join(sentences),
+        [_JIANG],
+    )

@@ -1,0 +1,205 @@
+"""What cross-validation and predictive checks need from a screening fit."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from pystan_models.analyses.screening.counts import Counts
+from pystan_models.analyses.screening.priors import BASELINES, KINDS
+from pystan_models.analyses.screening.quadrature import normal_nodes
+from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.inference.checking import Replicates
+from pystan_models.inference.pointwise import Pointwise
+from pystan_models.tables.table import NOT_DONE, collapse
+
+_THIRDS = ("low", "middle", "high")
+
+
+class Model:
+    """The chances of a table's rows under the draws ``at``."""
+
+    def __init__(
+        self, counts: Counts, draws: Callable[[str], Floats], at: Ints, nodes: int
+    ) -> None:
+        def taken(name: str, exists: object = True) -> Floats:
+            return draws(name)[at] if exists else np.zeros((len(at), 0))
+
+        def regression(kind: str, is_slope: Bools) -> Floats:
+            values = np.empty((len(at), len(is_slope)))
+            values[:, ~is_slope] = logit(taken(BASELINES[kind]))
+            values[:, is_slope] = np.log(taken(f"{kind}_odds_ratio", is_slope.any()))
+            return values
+
+        self.counts = counts
+        self.recorded = taken("missed_diagnosed")
+        node, self.weights = normal_nodes(nodes)
+        self.shifts = taken("dependence_sd") * node if nodes > 1 else np.zeros((len(at), 1))
+        self._cancer = regression("cancer", np.arange(counts.terms.shape[1]) > 0)
+        is_slope = (counts.coefficients["term"] != "").to_numpy()
+        self._coefficients = np.array([regression(kind, is_slope) for kind in KINDS])
+        self._effects = np.array([taken(f"{kind}_effect", counts.batches) for kind in KINDS])
+        self._designs = []
+        starts = np.cumsum([0, *(len(batch.labels) for batch in counts.batches)])
+        for t in range(len(counts.cohort.tests)):
+            readings, terms, own = counts.design(t)
+            units = [
+                start + batch.unit[readings["post"]]
+                for start, batch in zip(starts, counts.batches, strict=False)
+                if batch.test == t
+            ]
+            self._designs.append((readings.index[0], terms, own, units))
+
+    def risk(self, rows: Ints, draws: slice = slice(None)) -> Floats:
+        """The log odds of cancer, shaped (draw, row)."""
+        return self._cancer[draws] @ self.counts.terms[self.counts.pattern[rows]].T
+
+    def logits(self, t: int, rows: Ints, draws: slice = slice(None)) -> Floats:
+        """A test's log odds, shaped (kind, draw, row). They are -inf where it was not done."""
+        first, terms, own, units = self._designs[t]
+        done = self.counts.cohort.results[rows, t] != NOT_DONE
+        at = np.where(done, self.counts.reading[rows, t] - first, 0)
+        values = self._coefficients[:, draws][..., own] @ terms[at].T
+        for unit in units:
+            values += self._effects[:, draws][..., unit[at]]
+        return np.where(done, values, -np.inf)
+
+
+def pointwise(model: Model) -> Pointwise:
+    """The likelihood of each person's results and recorded cancer."""
+    counts, cohort = model.counts, model.counts.cohort
+    columns = [counts.pattern, *counts.reading.T, *cohort.results.T, cohort.cancer.astype(int)]
+    first, _, kind = collapse(columns, cohort.count)
+    recalled = counts.recalled
+
+    def log_likelihood(kinds: Ints) -> Floats:
+        rows = first[kinds]
+        risk, cancer = model.risk(rows), cohort.cancer[rows]
+        healthy, tests = expit(-risk) * ~cancer, []
+        for t, positive in enumerate(cohort.results[rows].T == 1):
+            false, detection = model.logits(t, rows)
+            sign = np.where(positive, 1, -1)
+            healthy *= expit(sign * false)
+            tests.append((expit(false) * positive, expit(-false), sign, detection))
+        ill = np.zeros_like(risk)
+        for weight, shift in zip(model.weights, model.shifts.T, strict=True):
+            chance = weight
+            for alarm, passed, sign, detection in tests:
+                chance = chance * (alarm + passed * expit(sign * (detection + shift[:, None])))
+            ill += chance
+        recorded = np.where(recalled[rows], 1, model.recorded)
+        ill *= expit(risk) * np.where(cancer, recorded, 1 - recorded)
+        return np.asarray(np.log(healthy + ill))
+
+    outcome = np.column_stack([cohort.results[:, np.argsort(cohort.tests)], cohort.cancer])
+    return Pointwise("person", kind, cohort.count, outcome, log_likelihood)
+
+
+@dataclass(frozen=True, eq=False)
+class _Screens:
+    """Counted outcomes. Each has the covariates, tests and examiners of the table's ``row``."""
+
+    row: Ints
+    positive: Bools  # shaped (test, outcome)
+    cancer: Bools
+    count: Ints
+
+
+def replicate(model: Model, rng: np.random.Generator) -> Replicates:
+    """Counts of outcomes, as if the same people saw the same examiners again."""
+    counts, cohort = model.counts, model.counts.cohort
+    cells, people, _ = collapse([counts.pattern, *counts.reading.T], cohort.count)
+    statistics = _Statistics(counts)
+    seen = _Screens(
+        np.arange(len(cohort.count)), cohort.results.T == 1, cohort.cancer, cohort.count
+    )
+    simulated = [
+        [row[-1] for row in statistics.of(_simulate(model, d, cells, people, rng))]
+        for d in range(len(model.recorded))
+    ]
+    observed = pd.DataFrame(statistics.of(seen), columns=["statistic", "test", "term", "observed"])
+    return Replicates(observed, np.array(simulated))
+
+
+def _simulate(
+    model: Model, d: int, cells: Ints, people: Ints, rng: np.random.Generator
+) -> _Screens:
+    """One draw's outcomes: people are split by cancer and their own effect, then test by test."""
+    draw = slice(d, d + 1)
+    ill = rng.binomial(people, expit(model.risk(cells, draw)[0]))
+    split = np.column_stack([people - ill, rng.multinomial(ill, model.weights)])
+    cell, state = np.nonzero(split)  # state 0 has no cancer, and so nothing to detect
+    count, shifts = split[cell, state], np.append(-np.inf, model.shifts[d])
+    positive = np.zeros((0, len(cell)), dtype=bool)
+    for t in range(len(model.counts.cohort.tests)):
+        false, detection = model.logits(t, cells, draw)[:, 0, cell]
+        hits = rng.binomial(count, 1 - expit(-false) * expit(-detection - shifts[state]))
+        both = np.array([count - hits, hits])
+        result, kept = np.nonzero(both)
+        cell, state, count = cell[kept], state[kept], both[result, kept]
+        positive = np.vstack([positive[:, kept], result == 1])
+    found = rng.binomial(count * (state > 0), np.where(positive.any(axis=0), 1, model.recorded[d]))
+    both = np.array([count - found, found])
+    cancer, kept = np.nonzero(both)
+    return _Screens(cells[cell[kept]], positive[:, kept], cancer == 1, both[cancer, kept])
+
+
+class _Statistics:
+    """What is compared."""
+
+    def __init__(self, counts: Counts) -> None:
+        cohort = counts.cohort
+        self._tests, done = cohort.tests, cohort.results != NOT_DONE
+        pairs = combinations(range(len(self._tests)), 2)
+        self._pairs = [(a, b) for a, b in pairs if (done[:, a] & done[:, b]).any()]
+        self._units = []
+        for batch in counts.batches:
+            level = cohort.sites if batch.level == "site" else cohort.examiners[batch.test]
+            codes = np.maximum(level.codes, 0)
+            self._units.append(
+                (batch, codes, np.bincount(codes, cohort.count * done[:, batch.test]))
+            )
+        self._thirds = {
+            term: _thirds(values, counts.people)[counts.pattern]
+            for term, values in zip(cohort.covariates.design.terms, counts.terms.T[1:], strict=True)
+            if len(np.unique(values)) > 2  # a line through two values cannot miss
+        }
+        self._present = {term: np.unique(third) for term, third in self._thirds.items()}
+
+    def of(self, screens: _Screens) -> Iterator[tuple[str, str, str, float]]:
+        """Each statistic's name, test, term and value."""
+        positive, recalled = screens.positive, screens.positive.any(axis=0)
+        cancers, others = screens.count * screens.cancer, screens.count * ~screens.cancer
+        yield "recorded cancers", "", "", cancers.sum()
+        yield "recorded cancers", "", "with no positive result", cancers[~recalled].sum()
+        for name, people in (("true positives", cancers), ("false positives", others)):
+            for test, result in zip(self._tests, positive, strict=True):
+                yield name, test, "", people @ result
+            for a, b in self._pairs:
+                pair = f"{self._tests[a]}:{self._tests[b]}"
+                yield f"{name} on both of two tests", "", pair, people @ (positive[a] & positive[b])
+        for name, people in (("recorded cancers", cancers), ("false recalls", others * recalled)):
+            for term, third in self._thirds.items():
+                sums = np.bincount(third[screens.row], people, len(_THIRDS))
+                for k in self._present[term]:
+                    yield f"{name} by covariate", "", f"{term}, {_THIRDS[k]}", sums[k]
+        for batch, codes, size in self._units:
+            false = np.bincount(codes[screens.row], others * positive[batch.test], len(size))
+            rates = false / np.maximum(size, 1)
+            spread = np.sqrt(np.average((rates - false.sum() / size.sum()) ** 2, weights=size))
+            yield (
+                "SD of false positives per 100",
+                self._tests[batch.test],
+                batch.level,
+                100 * spread,
+            )
+
+
+def _thirds(values: Floats, people: Ints) -> Ints:
+    """The third of the people, from 0 to 2, in which each value's middle person lies."""
+    place = np.unique(values, return_inverse=True)[1]
+    shares = np.bincount(place, people) / people.sum()
+    return np.asarray((3 * (np.cumsum(shares) - shares / 2)).astype(int)[place])
