@@ -1,6 +1,6 @@
 """From one description of an analysis, its command and its ``export`` command."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -132,6 +132,8 @@ class AnalysisCommand:
 
         sampler = psm.Sampler(**take(values, options.SAMPLER))
         function = getattr(psm, f"fit_{self.name.replace('-', '_')}")
+        if not (wanted or report or any(path for path, _ in pictures)):
+            _refuse_idle(for_tables)
         read = self._read(values)
         fit = function(*read, sampler=sampler, **values)
         if save:
@@ -200,6 +202,16 @@ _COMMON = (
     ExtraTable("prior-sensitivity", "Power-scaling", lambda fit, _: fit.prior_sensitivity()),
     ExtraTable("loo", "Leave-one-out cross-validation", lambda fit, _: fit.loo().table()),
 )
+
+
+def _refuse_idle(names: Iterable[str]) -> None:
+    """Options that only a table or plot would use must not be passed over in silence."""
+    source = click.get_current_context().get_parameter_source
+    if idle := [name for name in names if source(name) == click.core.ParameterSource.COMMANDLINE]:
+        raise click.UsageError(
+            f"--{idle[0].replace('_', '-')} affects only a further table or plot. "
+            "Ask for one with --table or a --plot option, or leave it out."
+        )
 
 
 def _write(fit: Any, wanted: list[ExtraTable], given: Mapping[str, Any], format: str) -> None:

@@ -70,6 +70,7 @@ def test_an_unconverged_fit_exits_3_and_is_still_written():
         (("--plot", "fit.docx"), "ending"),
         (("--program", "absent.stan"), "Cannot read the Stan program"),
         (("--expected", 3), "also needs --reference"),
+        (("--people", 5), "affects only a further table"),
         (("--prob", 95), "prob must"),
     ],
 )

@@ -32,19 +32,20 @@ class Draws:
     statistics: dict[str, Floats]
 
     @classmethod
-    def from_columns(cls, names: Sequence[str], values: Floats) -> Self:
-        """Gather columns named like ``sensitivity[2,1]`` from a (chain, draw, column) array."""
-        columns: dict[str, dict[tuple[int, ...], int]] = {}
-        for column, name in enumerate(names):
-            variable, _, index = name.partition("[")
-            place = tuple(int(i) - 1 for i in index.rstrip("]").split(",") if i)
-            columns.setdefault(variable, {})[place] = column
+    def from_columns(cls, *tables: tuple[Sequence[str], Floats]) -> Self:
+        """Gather columns named like ``sensitivity[2,1]`` from (chain, draw, column) arrays."""
         arrays = {}
-        for variable, places in columns.items():
-            order = np.zeros([max(axis) + 1 for axis in zip(*places, strict=True)], dtype=int)
-            for place, column in places.items():
-                order[place] = column
-            arrays[variable] = np.take(values, order, axis=2)
+        for names, values in tables:
+            columns: dict[str, dict[tuple[int, ...], int]] = {}
+            for column, name in enumerate(names):
+                variable, _, index = name.partition("[")
+                place = tuple(int(i) - 1 for i in index.rstrip("]").split(",") if i)
+                columns.setdefault(variable, {})[place] = column
+            for variable, places in columns.items():
+                order = np.zeros([max(axis) + 1 for axis in zip(*places, strict=True)], dtype=int)
+                for place, column in places.items():
+                    order[place] = column
+                arrays[variable] = np.take(values, order, axis=2)
         statistics = {new: arrays.pop(old) for old, new in _STATISTICS.items()}
         return cls(arrays, statistics)
 

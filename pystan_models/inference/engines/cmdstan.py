@@ -176,7 +176,7 @@ class CmdStanEngine:
                 show_progress=False,
                 show_console=progress,
             )
-            return Draws.from_columns(fit.column_names, fit.draws().swapaxes(0, 1))
+            return Draws.from_columns((fit.column_names, fit.draws().swapaxes(0, 1)))
 
     def log_density(self, source: Source, data: Values, point: Values) -> tuple[float, Floats]:
         executable = self.executable(source)

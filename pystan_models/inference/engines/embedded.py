@@ -75,8 +75,8 @@ class EmbeddedEngine:
                 )
         except RuntimeError as error:
             raise EngineError(f"Stan could not sample: {source.relocate(str(error))}") from None
-        values = np.concatenate([fit.sampler_stats, fit.draws()], axis=2)
-        return Draws.from_columns([*stanli.SAMPLER_COLUMNS, *fit.names], values)
+        statistics = (stanli.SAMPLER_COLUMNS, fit.sampler_stats)
+        return Draws.from_columns(statistics, (fit.names, fit.draws()))
 
     @thread_safe
     def log_density(self, source: Source, data: Values, point: Values) -> tuple[float, Floats]:
