@@ -13,6 +13,7 @@ from pystan_models.analyses.registry import analyses
 from pystan_models.inference.engines import find_engine
 from pystan_models.inference.source import Source
 from pystan_models.resources import STAN_DIR
+from pystan_models.studies.calibration import trials
 
 CASES = all_cases()
 PROGRAMS = {p.name: p for analysis in analyses().values() for p in analysis.programs}
@@ -21,8 +22,9 @@ COLUMNS = "quantity group test term estimate median sd lower upper r_hat ess_bul
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
 
 
-def test_every_program_is_declared_and_has_a_case():
+def test_every_program_is_declared_and_has_a_case_and_a_calibration():
     assert set(PROGRAMS) == {file.stem for file in STAN_DIR.glob("*.stan")}
+    assert set(PROGRAMS) == {trial.program for trial in trials().values()}
     assert set(PROGRAMS) == {make().job().program.name for make in CASES.values()}
 
 
@@ -64,8 +66,7 @@ def test_defaults_converge_and_a_loaded_fit_does_all_that_a_fresh_one_does(name,
     for one, other in zip(fresh, again, strict=True):
         pd.testing.assert_frame_equal(one, other, check_exact=True)
     loaded.plot().savefig(tmp_path / "plot.png", dpi=30)
-    if fit._live.job.call:
-        check_the_checks(fit, loaded.attach(*fit._live.job.call.tables.values()))
+    check_the_checks(fit, loaded.attach(*fit._live.job.call.tables.values()))
 
 
 def check_the_checks(fit, loaded):
@@ -73,8 +74,7 @@ def check_the_checks(fit, loaded):
     assert np.isfinite(result.elpd)
     assert result.p_loo > 0
     assert loaded.loo(draws=200).elpd == result.elpd
-    if type(fit)._about is not psm.Fit._about:
-        assert set(fit.summary()["quantity"]) <= set(loaded._about().meanings)
+    assert set(fit.summary()["quantity"]) <= set(loaded._about().meanings)
     check = fit.predictive_check(draws=40)
     assert not check.duplicated(["statistic", "group", "test", "term"]).any()
     assert check[["observed", "predicted"]].notna().all(axis=None)

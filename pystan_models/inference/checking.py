@@ -1,8 +1,8 @@
 """The checks of a model that any Bayesian fit offers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice
 from pystan_models.inference import arviz_adapter
 from pystan_models.inference.calls import Call
+from pystan_models.inference.distributions import LogitNormal, LogNormal
 from pystan_models.inference.intervals import check_interval, limits
 from pystan_models.inference.outputs import KEY_COLUMNS, LABELS
 from pystan_models.inference.pointwise import Loo, Pointwise, leave_one_out
@@ -51,6 +52,8 @@ class Replicates:
 
 class Checks(Results):
     """Predictive checks, sensitivity to priors, cross-validation and refitting."""
+
+    _priors_with_jacobians: ClassVar[Sequence[str]] = ()  # already so in the program's lprior
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
@@ -221,7 +224,7 @@ class Checks(Results):
         values = np.hstack([self.draws(name)[at].reshape(len(at), -1) for name in shown])
         varies = np.isfinite(values).all(axis=0) & (values != values[0]).any(axis=0)
         densities = {
-            "prior": self.draws("lprior")[at],
+            "prior": self._scalable_prior(job)[at],
             "likelihood": self._pointwise(job, at).total(len(at)),
         }
         for name, density in densities.items():
@@ -248,6 +251,22 @@ class Checks(Results):
 
     def _replicate(self, job: "Job", at: Ints, rng: np.random.Generator) -> Replicates:
         raise InputError(f"{self.title} has no predictive check.")
+
+    def _scalable_prior(self, job: "Job") -> Floats:
+        """``lprior``, with log-normal and logit-normal priors on the scale where they are normal.
+
+        Scaling their 1 / x would tilt the posterior even under a prior of infinite width.
+        """
+        total = self.draws("lprior").copy()
+        for name in {choice.slot.name for choice in job.priors.choices}:
+            choices = job.priors[name]
+            variable = next(filter(self._has, (f"central_{name}", f"baseline_{name}", name)), None)
+            values = self.draws(variable).T.reshape(-1, len(total)) if variable else ()
+            if len(values) == len(choices) and name not in self._priors_with_jacobians:
+                for choice, x in zip(choices, values, strict=True):
+                    if isinstance(choice.prior, LogNormal | LogitNormal):
+                        total += np.log(x if isinstance(choice.prior, LogNormal) else x * (1 - x))
+        return total
 
     def _needs_data(self, purpose: str) -> Live:
         self._sampled()

@@ -146,3 +146,7 @@ def test_a_loaded_fit_asks_for_its_data_and_checks_them(fit, tmp_path):
         12_000,
         1,
     )
+
+
+def test_a_wide_prior_on_the_logit_scale_has_no_pull():
+    assert row(binomial(psm.LogitNormal(0, 5)).prior_sensitivity(), "prevalence")["prior"] < 0.01

@@ -117,7 +117,7 @@ def test_the_fits_of_an_assessment_can_be_checked_against_their_priors(model):
     assert fit._prior().converged
     assert fit.predictive_check("prior", draws=50).notna().all(axis=None)
     ratio = row(fit.prior_sensitivity(), "hazard_ratio", term="black")
-    assert ratio["likelihood"] > ratio["prior"]
+    assert ratio["diagnosis"] == ""
     assert ratio["contraction"] > 0.9
 
 

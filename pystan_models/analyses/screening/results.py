@@ -41,6 +41,10 @@ class ScreeningFit(Fit):
 
     analysis = "screening"
     title = "Screening model"
+    _priors_with_jacobians = (
+        *("baseline_prevalence", "baseline_false_positive", "baseline_detection"),
+        *("cancer_odds_ratio", "false_positive_odds_ratio", "detection_odds_ratio"),
+    )
     headline = (
         *("prevalence", "sensitivity", "specificity"),
         *("combined_sensitivity", "combined_specificity", "missed_diagnosed", "unrecorded_cancers"),
