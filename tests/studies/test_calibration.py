@@ -36,7 +36,7 @@ def test_a_short_calibration_passes_and_the_fault_still_applies(name):
 
 
 def test_a_broken_likelihood_fails():
-    result = calibrate("latent_class_extended-pair", replicates=30, broken=True)
+    result = calibrate("diagnosis", replicates=20, broken=True)
     assert not result.failures
     assert not result.passed
     assert "FAILED" in str(result)

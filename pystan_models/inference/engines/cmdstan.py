@@ -210,7 +210,8 @@ def _running(source: Source) -> Iterator[Path]:
             yield Path(scratch)
         except RuntimeError as error:
             message = source.relocate(str(error).partition("Command and output files")[0].strip())
-            if "variable does not exist" in message:
+            message = "\n".join(dict.fromkeys(message.splitlines()))  # each chain repeats it
+            if re.search(r"variable does not exist|data initialization.*dims found=\(\)", message):
                 raise ProgramError(
                     f"{message}\nGive it in extra_data (--extra-data on the command line)."
                 ) from None
