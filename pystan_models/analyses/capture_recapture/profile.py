@@ -46,10 +46,12 @@ class _Whitened:
     @classmethod
     def joined(cls, parts: list[tuple[Self, Ints]], shift: float) -> Self:
         """Several blocks as one, keeping the chosen unseen cells and adding to their logs."""
-        from scipy.sparse import block_diag
+        from scipy.sparse import block_diag, csr_array
 
         def diagonal(matrices: list[Floats]) -> Any:
-            return matrices[0] if len(matrices) == 1 else block_diag(matrices, format="csr")
+            if len(matrices) == 1:
+                return matrices[0]
+            return block_diag([csr_array(matrix) for matrix in matrices], format="csr")
 
         return cls(
             np.concatenate([part.count for part, _ in parts]),
