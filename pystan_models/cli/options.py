@@ -59,6 +59,48 @@ def _json_file(_: click.Context, __: click.Parameter, path: str | None) -> dict[
     return values
 
 
+def pairs(given: Sequence[str], example: str) -> dict[str, str]:
+    """Words like NAME=VALUE, by name."""
+    found: dict[str, str] = {}
+    for text in given:
+        name, _equals, value = (part.strip() for part in text.partition("="))
+        if not (name and value) or name in found:
+            raise click.BadParameter(f"give each name once, like {example}, not {text}")
+        found[name] = value
+    return found
+
+
+def _values(text: str) -> list[Any]:
+    """Values with commas between, or a range of whole numbers such as 50:69."""
+    first, _colon, last = text.partition(":")
+    if first.isdecimal() and last.isdecimal() and 0 <= int(last) - int(first) < 10_000:
+        return list(range(int(first), int(last) + 1))
+    return [value.strip() for value in text.split(",")]
+
+
+def _profiles(_: click.Context, __: click.Parameter, given: Sequence[str]) -> Any:
+    """A file's path, or a table of every combination of the columns' values."""
+    if not given:
+        return None
+    if len(given) == 1 and ("=" not in given[0] or Path(given[0]).is_file()):
+        return given[0]
+    from pystan_models.tables.profiles import combinations
+
+    return combinations({name: _values(text) for name, text in pairs(given, "age=50,60").items()})
+
+
+PROFILES = option(
+    "--profiles",
+    "For whom to predict: a file, or repeated values like age=50:69 and smoker=0,1.",
+    multiple=True,
+    callback=_profiles,
+    metavar="FILE|COLUMN=VALUES",
+)
+INTERVAL = (
+    choice("--interval", "Equal tails, or highest density.", ("eti", "hdi")),
+    option("--prob", "The intervals' probability.", type=float, default=0.95),
+)
+TO = option("--to", "The file to write, in place of standard output.", metavar="FILE")
 SEED = option("--seed", "Makes the run repeatable. One is drawn if none is given.", type=int)
 FORMAT = choice("--format", "How results are written.", ("table", "csv", "json"))
 METHOD = choice("--method", "Bayesian, or the classical estimator.", ("bayes", "ml"))
@@ -93,17 +135,6 @@ SAMPLER = (
     option("--parallel-chains", "Chains run at once; by default all.", type=int),
     option("--inits", "JSON of starting values.", callback=_json_file, metavar="FILE"),
     PROGRESS,
-)
-READING = (
-    option("--sheet", "A workbook's sheet; repeat it to give one for each file.", multiple=True),
-    option("--encoding", "The file's text encoding, such as cp1250."),
-    option("--delimiter", "The file's separator."),
-    option("--decimal", "The file's decimal mark.", type=click.Choice([".", ","])),
-    option("--header-row", "The row that names the columns.", type=int),
-    option("--missing", "A further value that means missing. May be repeated.", multiple=True),
-    option("--positive", "A further value for a positive result.", multiple=True),
-    option("--negative", "A further value for a negative result.", multiple=True),
-    option("--totals", "What to do with rows of totals.", type=click.Choice(["drop", "keep"])),
 )
 
 

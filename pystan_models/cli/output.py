@@ -1,7 +1,7 @@
 """Writing results to standard output, and the exit statuses."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -36,6 +36,12 @@ def tell(message: object) -> None:
     from pystan_models.reporting.text import printable
 
     click.echo("\n".join(map(printable, str(message).split("\n"))), err=True)
+
+
+def tell_notes(notes: Iterable[str]) -> None:
+    """Notes on standard error, where they cannot spoil a CSV."""
+    for note in dict.fromkeys(notes):
+        tell(f"Note: {note}")
 
 
 def check_destinations(

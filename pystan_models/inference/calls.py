@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 
 import pandas as pd
 
+from pystan_models.arguments import without_aliases
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.inference.distributions import Prior
 from pystan_models.tables.reading import TableLike, as_table
@@ -31,6 +32,7 @@ class Call:
 
     def job(self, **changes: Any) -> "Job":
         """The job, with some arguments changed."""
+        changes = without_aliases(changes)
         for name in changes:
             check_choice("An argument", name, [*self.tables, *self.options])
         return _PREPARERS[self.analysis](**{**self.tables, **self.options, **changes})
@@ -52,7 +54,7 @@ class Call:
         names = _table_names(_PREPARERS[analysis])
         if len(tables) != len(names):
             raise InputError(f"Give the tables that were fitted: {listing(names)}.")
-        return cls(analysis, dict(zip(names, tables, strict=True)), options)
+        return cls(analysis, dict(zip(names, tables, strict=True)), without_aliases(options))
 
 
 def _table_names(prepare: Callable[..., "Job"]) -> list[str]:
@@ -69,7 +71,7 @@ def remembered(prepare: Callable[P, "Job"]) -> Callable[P, "Job"]:
 
     @functools.wraps(prepare)
     def wrapper(*positional: P.args, **named: P.kwargs) -> "Job":
-        bound = inspect.signature(prepare).bind(*positional, **named)
+        bound = inspect.signature(prepare).bind(*positional, **without_aliases(named))
         bound.apply_defaults()
         options, tables = dict(bound.arguments), {}
         for name in names:

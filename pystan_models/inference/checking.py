@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from pystan_models.arguments import whole_number
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice
 from pystan_models.inference import arviz_adapter
@@ -76,10 +77,13 @@ class Checks(Results):
             raise InputError("This fit was made as part of another analysis. Fit it by itself.")
         job = Call.restored(self.analysis, tables, provenance["arguments"]).job()
         extra = job.checked_extra(run.get("extra_data"), run.get("program"))
-        if data_hash({**job.data, **extra}) != provenance["data_sha256"]:
+        data = {**job.data, **extra}
+        if data_hash(data) != provenance["data_sha256"] and data_hash(
+            job.program.essentials(data)
+        ) != provenance.get("essentials_sha256"):
             raise InputError(
-                "These tables do not give the data that were fitted. Give the same ones, or fit "
-                "again: another release or machine may prepare them differently."
+                "These tables do not give the data that were fitted. Give the same ones, read with "
+                "the same options, or fit again."
             )
         if self._edited and "program" not in run:
             raise InputError(
@@ -196,7 +200,7 @@ class Checks(Results):
         return table.reset_index()
 
     def plot_prior_vs_posterior(self, *, prob: float = 0.95) -> "Figure":
-        """`prior_vs_posterior` as a plot, for the quantities that are printed."""
+        """`prior_vs_posterior` as a plot of the printed quantities, with ``prob`` intervals."""
         from pystan_models.reporting import check_plots
 
         return check_plots.prior_and_posterior(
@@ -278,8 +282,7 @@ class Checks(Results):
         return self._live
 
     def _spaced(self, most: int) -> Ints:
-        if not isinstance(most, int | np.integer) or most < 1:
-            raise InputError(f"draws must be a whole number, 1 or more, not {most!r}.")
+        whole_number("draws", most)
         total = self._sampled().statistics["lp"].size
         return np.linspace(0, total - 1, min(most, total)).round().astype(int)
 

@@ -3,7 +3,7 @@
 import ast
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -34,6 +34,7 @@ class Variable:
     shape: tuple[Size, ...] = ()
     lower: float | str | None = None
     upper: float | str | None = None
+    tuning: bool = False  # from a rough fit, and of no effect on the posterior
 
     @property
     def declaration(self) -> str:
@@ -88,6 +89,11 @@ def prior(name: str, size: Size, meaning: str) -> tuple[Variable, ...]:
     )
 
 
+def tuning(*variables: Variable) -> tuple[Variable, ...]:
+    """These variables, marked as affecting speed alone."""
+    return tuple(replace(variable, tuning=True) for variable in variables)
+
+
 PRIOR_ONLY = Variable("prior_only", "int", "1 leaves the likelihood out", lower=0, upper=1)
 
 
@@ -124,6 +130,20 @@ class Program:
         for variable in self.data:
             checked[variable.name] = variable.check(data[variable.name], checked)
         return checked
+
+    def essentials(self, data: Mapping[str, Any]) -> dict[str, Any]:
+        """The data without what another machine may work out differently.
+
+        That is the tuning, and the last digits of logarithms and the like.
+        """
+        kept = {}
+        for name in set(data) - {variable.name for variable in self.data if variable.tuning}:
+            values = np.asarray(data[name])
+            if values.dtype.kind == "f":
+                with np.errstate(over="ignore"):
+                    values = values.round(8).astype(np.float32) + 0  # never a negative zero
+            kept[name] = values
+        return kept
 
 
 def _evaluate(size: float | str, values: Mapping[str, Any]) -> Any:

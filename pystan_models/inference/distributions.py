@@ -166,7 +166,10 @@ class HalfNormal(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Beta(Prior):
-    """Beta on 0 to 1, with mean ``alpha / (alpha + beta)``."""
+    """Beta on 0 to 1: as if ``alpha`` successes and ``beta`` failures had been seen.
+
+    Its mean is alpha / (alpha + beta).
+    """
 
     alpha: float
     beta: float
@@ -201,7 +204,7 @@ class Beta(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Gamma(Prior):
-    """Gamma with mean ``shape / rate``."""
+    """Gamma with this ``shape`` and ``rate`` (not a scale). Its mean is shape / rate."""
 
     shape: float
     rate: float
@@ -217,7 +220,7 @@ class Gamma(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Exponential(Prior):
-    """Exponential with mean ``1 / rate``."""
+    """Exponential with this ``rate``. Its mean is 1 / rate."""
 
     rate: float
     family = 5

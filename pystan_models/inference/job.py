@@ -20,7 +20,7 @@ from pystan_models.inference.engines.base import Draws, Values
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.outputs import Output
 from pystan_models.inference.priors import Priors
-from pystan_models.inference.record import Record, Study, provenance, to_json
+from pystan_models.inference.record import Record, Study, data_hash, provenance, to_json
 from pystan_models.inference.sampler import Sampler, Settings, choose_seed
 from pystan_models.inference.source import Source
 
@@ -98,6 +98,7 @@ class Job:
         traced = provenance(
             "bayes",
             data,
+            essentials_sha256=data_hash(self.program.essentials(data)),
             engine=engine.name,
             engine_version=engine.version,
             seed=seed,

@@ -32,6 +32,7 @@ def notebook(fit: "Results") -> str:
 def page(fit: "Results", interval: str, prob: float) -> str:
     about, summary = fit._about(), fit.summary(interval, prob)
     figures = [("The estimates, with their intervals.", fit.plot(interval=interval, prob=prob))]
+    figures += fit._report_figures(interval, prob)
     bayes = fit.method == "bayes"
     return html.render(
         "fit",
@@ -40,7 +41,7 @@ def page(fit: "Results", interval: str, prob: float) -> str:
         about=about,
         legend=fit._legend(interval, prob),
         in_words=_in_words(fit._headline_rows(summary), about, prob),
-        figures=[(words, html.image(made)) for words, made in (*figures, *fit._report_figures())],
+        figures=[(words, html.image(made)) for words, made in figures],
         tables=fit._report_tables(interval, prob),
         summary=summary.dropna(axis=1, how="all"),
         checks=_checks(fit) if bayes else None,

@@ -236,7 +236,7 @@ class Results:
         """This fit in words, for its report."""
         raise NotImplementedError
 
-    def _report_figures(self) -> "list[tuple[str, Figure]]":
+    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
         """Plots for the report beyond that of the estimates, each after its caption."""
         return []
 

@@ -3,9 +3,10 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self
 
+from pystan_models.arguments import whole_number
 from pystan_models.errors import InputError, check_choice
 
 ENGINES = ("auto", "cmdstan", "embedded")
@@ -48,9 +49,7 @@ class Sampler:
             value = getattr(self, name)
             if value is None and name != "chains":
                 continue
-            if not isinstance(value, Integral) or value < 1:
-                raise InputError(f"{name} must be a whole number, 1 or more, not {value!r}.")
-            object.__setattr__(self, name, int(value))
+            object.__setattr__(self, name, whole_number(name, value))
         if self.adapt_delta is not None:
             if not (isinstance(self.adapt_delta, Real) and 0 < self.adapt_delta < 1):
                 raise InputError(f"adapt_delta must lie between 0 and 1, not {self.adapt_delta!r}.")
@@ -80,6 +79,4 @@ def choose_seed(seed: int | None) -> int:
     """The user's seed, or a new one that can be recorded."""
     if seed is None:
         return secrets.randbelow(2**31)
-    if not isinstance(seed, Integral) or not 0 <= seed <= _LARGEST_SEED:
-        raise InputError(f"seed must be a whole number from 0 to {_LARGEST_SEED}, not {seed!r}.")
-    return int(seed)
+    return whole_number("seed", seed, 0, _LARGEST_SEED)

@@ -2,7 +2,8 @@
 
 import io
 import textwrap
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 
 from pystan_models.errors import check_choice
 from pystan_models.files import PathLike, write_atomically
+from pystan_models.reporting.fonts import AnyScriptFigure
 from pystan_models.reporting.text import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -34,12 +36,51 @@ def label(text: object, most: int = 40) -> str:
     return plain.replace("$", r"\$")
 
 
+def _shared(texts: Sequence[str]) -> int:
+    """How many characters they all begin with."""
+    differ = (k for k, each in enumerate(zip(*texts, strict=False)) if len(set(each)) > 1)
+    return next(differ, min(map(len, texts)))
+
+
+def labels(texts: Iterable[object], most: int = 40) -> list[str]:
+    """Each as `label` gives it, except that those which differ are not shortened to the same."""
+    plain = [printable(text) for text in texts]
+    alike: dict[str, set[str]] = defaultdict(set)
+    for text in plain:
+        alike[label(text, most)].add(text)
+    shown = {}
+    for short, group in alike.items():
+        if len(group) == 1:
+            shown[group.pop()] = short
+            continue
+        # Keep the start, and what lies between the parts that they all share.
+        whole = sorted(group)
+        shared = _shared(whole)
+        cut = max(whole[0].rfind(" ", 0, shared) + 1, shared - 8)
+        ending = max(_shared([text[cut:][::-1] for text in whole]) - 8, 0)
+        start = label(whole[0][: most // 3], most)
+        middles = [text[cut : len(text) - ending] for text in whole]
+        if sum(map(len, middles)) < sum(map(len, whole)):
+            whole_or_short = labels(middles, max(most - most // 3, 16))
+        else:
+            whole_or_short = [label(text, len(text)) for text in whole]
+        for text, middle in zip(whole, whole_or_short, strict=True):
+            shown[text] = f"{start}…{middle}{'…' * bool(ending)}"
+    return [shown[text] for text in plain]
+
+
 def figure(
     title: str, rows: int = 1, columns: int = 1, size: tuple[float, float] = (7, 4), **more: Any
 ) -> tuple[Figure, list[Axes]]:
     """A titled figure, and its panels row by row. ``more`` goes to ``plt.subplots``."""
     made, grid = plt.subplots(
-        rows, columns, figsize=size, squeeze=False, layout="constrained", **more
+        rows,
+        columns,
+        figsize=size,
+        squeeze=False,
+        layout="constrained",
+        FigureClass=AnyScriptFigure,
+        **more,
     )
     made.suptitle(textwrap.fill(title, int(size[0] * 11)), fontsize=11)
     for axes in grid.flat:
@@ -78,18 +119,20 @@ def forest(
             )
         handles += dots
     ticks = range(0, len(named), -(-len(named) // _MOST_LABELS))
-    axes.set_yticks(ticks, [label(named[k]) for k in ticks])
+    axes.set_yticks(ticks, labels(named)[:: ticks.step])
+    if crowded:
+        axes.set_ylabel(f"{len(named):,} rows, of which 1 in {ticks.step} is named", fontsize=9)
     axes.set_ylim(len(named) - 0.5, -0.5)
     if len(kind_names) > 1:
-        legend = [label(kind) for kind in kind_names]
+        legend = labels(kind_names, 30)
         axes.legend(
             handles, legend, fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
         )
 
 
-def row_names(rows: pd.DataFrame, labels: Sequence[str] = ("group", "test", "term")) -> list[str]:
+def row_names(rows: pd.DataFrame, columns: Sequence[str] = ("group", "test", "term")) -> list[str]:
     """Each row's labels, joined."""
-    return [", ".join(filter(None, row)) or "overall" for row in rows[list(labels)].to_numpy()]
+    return [", ".join(filter(None, row)) or "overall" for row in rows[list(columns)].to_numpy()]
 
 
 def panels(
@@ -114,6 +157,12 @@ def estimates(summary: pd.DataFrame, title: str) -> Figure:
         else:
             forest(axes, rows, row_names(rows))
     return made
+
+
+def discard(made: object) -> None:
+    """Close it, if it is a figure."""
+    if isinstance(made, Figure):
+        plt.close(made)
 
 
 def image_format(path: PathLike) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 import psutil
 from tqdm import tqdm
 
+from pystan_models.arguments import whole_number
 from pystan_models.errors import EngineError, InputError
 from pystan_models.inference.progress import wanted
 from pystan_models.studies.store import Store
@@ -24,11 +25,6 @@ def replicate_seeds(seed: int, scenario: int, replicate: int) -> tuple[int, int]
     """Seeds for a replicate's data and for its fits. They depend on nothing else."""
     state = np.random.SeedSequence(seed, spawn_key=(scenario, replicate)).generate_state(2)
     return int(state[0]), int(state[1])
-
-
-def check_count(name: str, value: Any) -> None:
-    if not isinstance(value, int | np.integer) or value < 1:
-        raise InputError(f"{name} must be a whole number, 1 or more, not {value!r}.")
 
 
 def _on_one_thread(task: Task, scenario: int, replicate: int) -> Any:
@@ -56,7 +52,7 @@ def _pool(executor: Executor | str | None, workers: int | None) -> Iterator[tupl
     import loky
 
     if workers is not None:
-        check_count("workers", workers)
+        whole_number("workers", workers)
     if isinstance(executor, Executor):
         yield executor, workers or getattr(executor, "_max_workers", None) or 64
     elif isinstance(executor, str):

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from pystan_models.arguments import whole_number
 from pystan_models.errors import (
     InputError,
     check_choice,
@@ -27,7 +28,7 @@ from pystan_models.inference.sampler import Sampler, choose_seed
 from pystan_models.reporting import text
 from pystan_models.resources import __version__
 from pystan_models.studies.performance import Performance
-from pystan_models.studies.running import check_count, replicate_seeds, run_missing
+from pystan_models.studies.running import replicate_seeds, run_missing
 from pystan_models.studies.store import open_store
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ def simulation_study(
         interval, prob: As in a fit's summary.
         progress: Whether to show a progress bar. By default, only in a terminal or notebook.
     """
-    check_count("replicates", replicates)
+    whole_number("replicates", replicates)
     check_choice("estimate", estimate, ("mean", "median"))
     check_interval(interval, prob)
     if not (isinstance(fits, Mapping) and fits and all(map(callable, [simulate, *fits.values()]))):

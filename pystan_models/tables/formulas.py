@@ -14,8 +14,7 @@ from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, listing
 from pystan_models.tables import cells
 from pystan_models.tables.formula_syntax import Syntax, vet
-from pystan_models.tables.options import ReadOptions
-from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.profiles import Profiles, as_profiles
 from pystan_models.tables.table import Table
 
 MOST_LEVELS = 500
@@ -57,18 +56,25 @@ class Design:
         """The table's columns that the formula uses."""
         return list(self.typical)
 
-    def matrix(self, data: TableLike, argument: str = "profiles") -> Floats:
+    def matrix(self, profiles: Profiles) -> Floats:
         """The terms, in the user's units, for new rows. An unseen level is an error."""
+        table = as_profiles(profiles)
         if not self.terms:
-            rows = data if isinstance(data, pd.DataFrame) else as_table(data, argument)
-            return np.zeros((len(rows), 0))
-        if isinstance(data, pd.DataFrame):  # an empty profile is a mistake, not a row to skip
-            table = Table(data, argument, ReadOptions())
-        else:
-            table = as_table(data, argument)
+            return np.zeros((len(table), 0))
         state = copy.deepcopy(self.state)
         matrix, terms, _ = _evaluate(vet(self.formula), self._frame(table), state)
         return _finite(table, matrix, terms)
+
+    def describe(self, profiles: Table) -> list[str]:
+        """Each row's covariates in words: "age=50, sex=F"."""
+        parts = []
+        for name in self.columns:
+            if name in self.levels:
+                codes, levels = profiles.labels(name)
+                parts.append([f"{name}={levels[code]}" for code in codes])
+            else:
+                parts.append([f"{name}={value:.6g}" for value in profiles.numbers(name)])
+        return [", ".join(row) for row in zip(*parts, strict=True)] or ["everyone"] * len(profiles)
 
     def standardised(self, matrix: Floats) -> Floats:
         """Terms with mean 0 and SD 1 in the fitted table. Divide their slopes by `scale`."""

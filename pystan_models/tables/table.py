@@ -15,6 +15,7 @@ from pystan_models.tables.options import ReadOptions, option
 
 NOT_DONE = -1  # a missing result in the array from `Table.binary`
 _LARGEST_COUNT = 1e12
+_COUNT_HEADERS = ("count", "counts", "n", "freq", "_freq", "frequency")
 
 
 class Labels(NamedTuple):
@@ -52,6 +53,7 @@ class Table:
         self.options = options
         self.semicolons = semicolons
         self._problems: list[str] = []
+        self._required: set[int] = set()
         self._missing = cells.MISSING | {cells.code(value) for value in options.missing}
 
     def __len__(self) -> int:
@@ -115,7 +117,21 @@ class Table:
             elif positions[0] in used:
                 self.problem(name, "it is named for two purposes. Name each column once.")
             used.update(positions)
+        self._required |= used
         self.check()
+
+    def unused(self, *names: str) -> str | None:
+        """The header of the first of these columns that is there, but was not required."""
+        spare = (k for name in names for k in self._positions(name) if k not in self._required)
+        return next((cells.as_text(self.frame.columns[k]) for k in spare), None)
+
+    def note_if_uncounted(self, count: str | None, unit: str = "person") -> None:
+        """Say so if no column of counts was named, although there seems to be one."""
+        if count is None and (name := self.unused(*_COUNT_HEADERS)):
+            self.notes.append(
+                f'The column "{name}" was not used, so each row was taken as one {unit}. If rows '
+                f'are counted patterns, give count="{name}" (--count {name}).'
+            )
 
     def series(self, name: str) -> pd.Series:
         """The column as it was read."""

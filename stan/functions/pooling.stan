@@ -22,3 +22,14 @@ vector standard_effects(vector raw, vector location, vector spread, data vector 
 real standard_effects_density(vector z, vector spread, data vector information) {
   return -0.5 * (dot_self(z) + sum(log(1 + information .* square(spread))));
 }
+
+/**
+ * L effects that sum to zero, from their L - 1 Helmert contrasts.
+ *
+ * Contrast j sets the first j levels against level j + 1. The basis is orthonormal, so independent
+ * normal contrasts give exchangeable effects, whatever the order of the levels. `rank` is 1..L - 1.
+ */
+vector from_contrasts(vector contrast, data vector rank) {
+  vector[rows(contrast)] step = contrast ./ sqrt(rank .* (rank + 1));
+  return sum(step) - append_row(0, cumulative_sum(step) + rank .* step);
+}

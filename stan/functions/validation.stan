@@ -25,11 +25,7 @@ matrix accuracy_measures(matrix cells) {
   return (cells * above) ./ (cells * below);
 }
 
-/**
- * K effects that sum to zero, from K - 1 orthonormal (Helmert) contrasts. Contrast j sets level
- * j + 1 against the mean of those before it, and `j` holds 1, ..., K - 1.
- */
+/** As from_contrasts, but contrast j sets level j + 1 against the mean of those before it. */
 vector effects_of_contrasts(vector contrast, data vector j) {
-  vector[rows(j)] step = contrast ./ sqrt(j .* (j + 1));
-  return append_row(0, j .* step + cumulative_sum(step)) - sum(step);
+  return -from_contrasts(contrast, j);
 }

@@ -43,7 +43,7 @@ def test_a_stratum_with_no_case_and_an_unused_count_are_noted():
     empty = fit(plus(("s0", 1, 1, 0)))
     assert any('No case was found in stratum "s0"' in note for note in empty.notes)
     pd.testing.assert_frame_equal(empty.summary(), fit().summary())
-    assert any('there is a column "count"' in note for note in fit(count=None).notes)
+    assert any('"count" was not used' in note for note in fit(count=None).notes)
 
 
 def test_every_fit_says_what_it_cannot_count():

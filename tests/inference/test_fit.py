@@ -11,10 +11,12 @@ import pytest
 import xarray
 
 import pystan_models as psm
+from cases import all_cases
 from cases.latent_class import hui_walter, synthetic
 from helpers import EMBEDDED
 from pystan_models.inference.arviz_adapter import arviz
 from pystan_models.inference.engines import find_engine
+from pystan_models.inference.record import data_hash
 
 
 @pytest.fixture(scope="module")
@@ -122,3 +124,14 @@ def test_a_lone_chain_runs_in_a_thread_that_did_not_load_the_engine():
     with pytest.warns(psm.ConvergenceWarning), ThreadPoolExecutor(1) as pool:
         there = pool.submit(case.fit, sampler=sampler).result()
         assert there.summary().equals(case.fit(sampler=sampler).summary())
+
+
+def test_attach_allows_for_another_machines_arithmetic_but_not_for_other_data():
+    job = all_cases()["onset-screened"]().job()
+
+    def traced(**changes):
+        return data_hash(job.program.essentials(replace(job, data=job.data | changes).data))
+
+    times = job.data["point_time"]
+    assert traced() == traced(mode=job.data["mode"] + 0.01, point_time=times * (1 + 2e-16))
+    assert traced() != traced(point_time=times + 0.001 * (np.arange(len(times)) == 0))

@@ -139,6 +139,7 @@ def test_a_loaded_fit_asks_for_its_data_and_checks_them(fit, tmp_path):
     for copy in (loaded, pickle.loads(pickle.dumps(fit))):
         with pytest.raises(psm.InputError, match="attach"):
             copy.loo()
+    loaded._record.provenance["data_sha256"] = "as if another machine's last digits differed"
     with pytest.raises(psm.InputError, match="do not give the data"):
         loaded.attach(COUNTS.assign(count=[13, 47]))
     assert loaded.attach(COUNTS).refit().summary().equals(fit.summary())

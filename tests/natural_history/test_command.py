@@ -56,7 +56,7 @@ def test_a_person_in_one_table_is_bad_input(simulated):
 def test_a_bad_schedule_or_life_table_is_refused_before_the_fit(simulated):
     faults = {
         "years between": ["--schedule", 50],
-        'no column "age"': ["--life-table", simulated[1]],
+        'no column "age"': ["--schedule", 2, "--life-table", simulated[1]],
     }
     for message, flags in faults.items():
         done = run("natural-history", *simulated, "--age-breaks", 40, *flags)

@@ -67,7 +67,7 @@ def test_a_bad_cell_is_named(people, column, value, options, message):
         ({"examiners": ["nurse"]}, "one entry for each of mammography and cbe"),
         ({"examiners": {"cbee": "nurse"}}, 'Did you mean "cbe"'),
         ({"tests": ["cbe"], "examiners": None, "dependence": True}, "nobody had two"),
-        ({"nodes": 1}, "nodes must be"),
+        ({"nodes": 1}, "quadrature_points must be"),
         ({"preset": "hopeful"}, "preset must be one of"),
         ({"priors": {"sensitivity": psm.Beta(2, 1)}}, "matches nothing"),
         ({"priors": {"missed_diagnosed": psm.Fixed(0)}}, "cannot be fixed at 0"),

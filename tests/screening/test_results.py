@@ -275,7 +275,7 @@ def test_three_tests_identify_their_dependence_and_an_unseen_level_is_refused():
 
 
 def test_too_few_nodes_fail_the_fit():
-    with pytest.warns(psm.ConvergenceWarning, match="raise nodes to 7"):
+    with pytest.warns(psm.ConvergenceWarning, match="raise quadrature_points to 7"):
         fit = ontario(dependence=True, nodes=3, priors={"dependence_sd": psm.Fixed(2)}).fit()
     assert not fit.converged
 

@@ -140,6 +140,7 @@ def read_counts(
         table.problem(count, "every count is 0. Give the number of cases in each row.")
         table.check()
 
+    table.note_if_uncounted(count, "case")
     notes, kept = list(table.notes), cases > 0
     first, totals, stratum = collapse([codes for codes, _ in labels], cases)
     if (empty := first[totals == 0]).size:
@@ -166,11 +167,6 @@ def read_counts(
         if not found:
             table.problem(source, "this source found no case. Leave it out of sources.")
     table.check()
-    if count is None and table.has("count") and "count" not in (*sources, *variables):
-        notes.append(
-            'Each row was taken as one case, although there is a column "count". '
-            'If rows are patterns, give count="count" (--count count).'
-        )
     where = f" in {counted(len(counts), 'stratum', 'strata')}" if variables else ""
     described = f"{counted(matrix.sum(), 'case')}{where} ({counted(len(table), 'row')})"
     return counts, f"{described}, {len(sources)} sources", notes

@@ -16,6 +16,7 @@ from pystan_models.analyses.capture_recapture.terms import (
     asks_to_select,
     read_interactions,
 )
+from pystan_models.arguments import refuse_if_classical
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.files import PathLike
 from pystan_models.inference.distributions import Fixed, Prior
@@ -87,14 +88,9 @@ def fit_capture_recapture(
     ratio = wording.read_odds_ratio(odds_ratio)
     if not isinstance(ratio, Fixed):
         raise InputError('With method="ml", odds_ratio is a number. A prior needs method="bayes".')
-    given = {
-        "priors": priors,
-        "prior_only": prior_only,
-        "program": program,
-        "extra_data": extra_data,
-    }
-    if unused := [name for name, value in given.items() if value]:
-        raise InputError(f'method="ml" cannot use {listing(unused)}. Give method="bayes".')
+    refuse_if_classical(
+        priors=priors, prior_only=prior_only, program=program, extra_data=extra_data
+    )
     return _classical(*read_counts(data, sources, count, strata), interactions, ratio, chapman)
 
 

@@ -1,6 +1,6 @@
 """The data of stan/capture_recapture.stan."""
 
-from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior
+from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior, tuning
 
 _FACTORS, _FIGURES = ("n_factors",), ("n_figures",)
 _BY_STRATUM, _BY_CONTRAST = ("n_strata", "n_sources"), ("n_contrasts", "n_sources")
@@ -33,13 +33,19 @@ PROGRAM = Program(
         *prior("capture_sd", "(n_factors + pooled) * n_sources", "SDs of the capture logits"),
         *prior("interaction", "n_interactions", "odds ratios of the interactions"),
         *prior("odds_ratio", 1, "the dependence that the data cannot show"),
-        Variable("stratum_guess", "real", "rough capture logits: affect speed alone", _BY_STRATUM),
-        Variable("stratum_information", "real", "precision of those: likewise", _BY_STRATUM, 0),
-        Variable("contrast_guess", "real", "rough contrasts: likewise", _BY_CONTRAST),
-        Variable("contrast_information", "real", "precision of those: likewise", _BY_CONTRAST, 0),
-        Variable("interaction_guess", "real", "rough log odds ratios", ("n_interactions",)),
-        Variable(
-            "guess_slope", "real", "how logits move with those", ("n_sources", "n_interactions")
+        *tuning(
+            Variable(
+                "stratum_guess", "real", "rough capture logits: affect speed alone", _BY_STRATUM
+            ),
+            Variable("stratum_information", "real", "precision of those: likewise", _BY_STRATUM, 0),
+            Variable("contrast_guess", "real", "rough contrasts: likewise", _BY_CONTRAST),
+            Variable(
+                "contrast_information", "real", "precision of those: likewise", _BY_CONTRAST, 0
+            ),
+            Variable("interaction_guess", "real", "rough log odds ratios", ("n_interactions",)),
+            Variable(
+                "guess_slope", "real", "how logits move with those", ("n_sources", "n_interactions")
+            ),
         ),
         PRIOR_ONLY,
     ),

@@ -14,6 +14,7 @@ from pystan_models.analyses.capture_recapture.classical import Estimator, as_sha
 from pystan_models.analyses.capture_recapture.counts import Counts, Subset
 from pystan_models.analyses.capture_recapture.loglinear import deviance
 from pystan_models.analyses.capture_recapture.terms import Model
+from pystan_models.arguments import positive_number
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.inference.checking import Replicates
@@ -73,7 +74,7 @@ class CaptureRecaptureFit(Fit):
         """
         check_interval(interval, prob)
         given = odds_ratios if isinstance(odds_ratios, Iterable) else [odds_ratios]
-        if not (ratios := [wording.positive_ratio(ratio) for ratio in given]):
+        if not (ratios := [positive_number("An odds ratio", ratio) for ratio in given]):
             raise InputError("Give at least one odds ratio, such as [1, 2].")
         counts = self._counts
         subsets = [counts.figures[k] for k in ([0] if by is None else counts.figures_of(by))]
@@ -214,14 +215,18 @@ class CaptureRecaptureFit(Fit):
         interval: str = "eti",
         prob: float = 0.95,
     ) -> "Figure":
-        """Overall completeness against the assumed odds ratio. See `odds_ratio_table`."""
+        """Overall completeness against the assumed odds ratio.
+
+        Args:
+            odds_ratios, interval, prob: As in `odds_ratio_table`.
+        """
         from pystan_models.analyses.capture_recapture import plots
 
         table = self.odds_ratio_table(odds_ratios, interval=interval, prob=prob)
         return plots.odds_ratios(table, self._legend(interval, prob))
 
     def plot_models(self, max_order: int | None = None, *, prob: float = 0.95) -> "Figure":
-        """Each model's total against its AIC. See `compare_models`."""
+        """Each model's total and AIC. ``max_order`` and ``prob`` are as in `compare_models`."""
         from pystan_models.analyses.capture_recapture import plots
 
         return plots.models(self.compare_models(max_order, prob=prob), self._counts.sources, prob)
@@ -302,11 +307,11 @@ class CaptureRecaptureFit(Fit):
     def _about(self) -> About:
         return about("chapman" if self._details.get("chapman") else self.method)
 
-    def _report_figures(self) -> "list[tuple[str, Figure]]":
+    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
         caption = (
             "Completeness if the sources depend on one another in a way that data cannot show."
         )
-        return [(caption, self.plot_odds_ratios())]
+        return [(caption, self.plot_odds_ratios(interval=interval, prob=prob))]
 
     def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
         return [("Cases by the sources that found them", self.pattern_counts())]

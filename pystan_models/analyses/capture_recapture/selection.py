@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import combinations, islice
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,7 @@ from pystan_models.analyses.capture_recapture.classical import Estimator, as_tot
 from pystan_models.analyses.capture_recapture.counts import Counts
 from pystan_models.analyses.capture_recapture.loglinear import LogLinear
 from pystan_models.analyses.capture_recapture.terms import Model, Term
+from pystan_models.arguments import whole_number
 from pystan_models.errors import InputError
 from pystan_models.reporting import text
 
@@ -119,8 +120,8 @@ def compare(
 ) -> pd.DataFrame:
     """Each hierarchical set of source interactions in place of the model's own, by AIC."""
     sources = counts.sources
-    if max_order is not None and not (isinstance(max_order, Integral) and max_order >= 1):
-        raise InputError(f"max_order must be a whole number, such as 2, not {max_order!r}.")
+    if max_order is not None:
+        whole_number("max_order", max_order)
     sizes = range(2, min(max_order or len(sources), len(sources) - 1) + 1)
     terms = [term for size in sizes for term in combinations(sources, size)]
     choices = list(islice(_hierarchies(terms, ()), MOST_MODELS + 1))

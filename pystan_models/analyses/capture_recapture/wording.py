@@ -1,20 +1,12 @@
 """The assumed odds ratio, and what every fit says about its assumptions."""
 
-import math
 from collections.abc import Sequence
-from numbers import Real
 
 from pystan_models.analyses.capture_recapture.counts import Counts
 from pystan_models.analyses.capture_recapture.terms import Term
-from pystan_models.errors import InputError, listing
+from pystan_models.arguments import positive_number
+from pystan_models.errors import listing
 from pystan_models.inference.distributions import Fixed, Prior, parse_prior
-
-
-def positive_ratio(value: object) -> float:
-    """An odds ratio, checked."""
-    if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < math.inf):
-        raise InputError(f"An odds ratio must be a number above 0, such as 1.5, not {value!r}.")
-    return float(value)
 
 
 def read_odds_ratio(value: float | Prior | str) -> Prior:
@@ -26,7 +18,9 @@ def read_odds_ratio(value: float | Prior | str) -> Prior:
             value = parse_prior(str(value))
     if isinstance(value, Prior) and not isinstance(value, Fixed):
         return value
-    return Fixed(positive_ratio(value.value if isinstance(value, Fixed) else value))
+    return Fixed(
+        positive_number("An odds ratio", value.value if isinstance(value, Fixed) else value)
+    )
 
 
 def assumptions(counts: Counts, between: Sequence[Term], ratio: Prior) -> str:

@@ -93,9 +93,5 @@ def read_patterns(
         )
     if empty := [g for g, size in zip(groups, patterns.group_sizes, strict=True) if size == 0]:
         notes.append(f"Nobody is in group {listing(empty)}: its prevalence is its prior.")
-    if count is None and table.has("count") and "count" not in (*tests, group):
-        notes.append(
-            'Each row was taken as one person, although there is a column "count". '
-            'If rows are patterns, give count="count" (--count count).'
-        )
+    table.note_if_uncounted(count)
     return patterns, Rows(table, pattern, counts)

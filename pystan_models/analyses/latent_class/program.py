@@ -1,6 +1,6 @@
 """The data of stan/latent_class.stan and stan/latent_class_extended.stan."""
 
-from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior
+from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior, tuning
 
 _CELLS = "2 * n_sets * n_tests"
 _RESULTS = ("n_patterns", "n_tests")
@@ -31,8 +31,10 @@ PROGRAM = Program(
         Variable("n_effects", "int", "accuracies that vary about their central value", lower=0),
         Variable("effect_at", "int", "their positions among all accuracies", _EFFECTS, 1, _CELLS),
         Variable("effect_of", "int", "their central values among the free ones", _EFFECTS, 1),
-        Variable("effect_guess", "real", "their rough logits: affects speed alone", _EFFECTS),
-        Variable("effect_information", "real", "precision of those: likewise", _EFFECTS, 0),
+        *tuning(
+            Variable("effect_guess", "real", "their rough logits: affects speed alone", _EFFECTS),
+            Variable("effect_information", "real", "precision of those: likewise", _EFFECTS, 0),
+        ),
         PRIOR_ONLY,
     ),
 )

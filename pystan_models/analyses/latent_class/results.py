@@ -27,7 +27,7 @@ from pystan_models.inference.job import Job
 from pystan_models.inference.pointwise import Pointwise
 from pystan_models.reporting.about import About
 from pystan_models.tables.formulas import Design
-from pystan_models.tables.reading import TableLike
+from pystan_models.tables.profiles import Profiles, as_profiles
 from pystan_models.tables.table import NOT_DONE, collapse
 
 _MOST_PATTERNS = 20_000
@@ -98,22 +98,28 @@ class LatentClassFit(Fit):
         return pd.DataFrame(keys).join(pd.concat(parts, ignore_index=True))
 
     def risk(
-        self, profiles: TableLike, *, interval: str = "eti", prob: float = 0.95
+        self, profiles: Profiles, *, interval: str = "eti", prob: float = 0.95
     ) -> pd.DataFrame:
         """The probability of true disease, before any test, for given covariates.
 
         Args:
-            profiles: A row per profile, with the columns of the formula.
+            profiles: A table or list of dicts, with a row per profile and the formula's columns; or
+                a dict of values to take in all combinations, like ``{"age": [50, 60]}``.
             interval, prob: As in `summary`.
 
         Returns:
-            ``group``; ``profile``, its position from 0; and ``estimate, median, sd, lower, upper``.
+            ``group``; ``profile``, its position from 0; ``estimate, median, sd, lower, upper``; and
+            ``covariates``, the profile in words.
         """
         self._assumes_bundled_model("The risk")
-        draws = self._risk(profiles)
+        given = as_profiles(profiles)
+        draws = self._risk(given)
         keys = product(self._patterns.groups, range(draws.shape[2]))
         table = pd.DataFrame(keys, columns=["group", "profile"])
-        return table.join(summarise(draws, interval, prob))
+        words = Design.from_json(self._details["design"]).describe(given)
+        return table.join(summarise(draws, interval, prob)).assign(
+            covariates=words * len(self._patterns.groups)
+        )
 
     def agreement(self, *, prob: float = 0.95) -> pd.DataFrame:
         """How often each pair of tests agrees, against what the model predicts.
@@ -200,7 +206,7 @@ class LatentClassFit(Fit):
             self.draws("dependence_sd") if dependence.sds else prevalence[:, :0],
         )
 
-    def _risk(self, profiles: TableLike) -> Floats:
+    def _risk(self, profiles: Profiles) -> Floats:
         """Draws shaped (draw, group, profile)."""
         design = Design.from_json(self._details["design"])
         if not design.terms:

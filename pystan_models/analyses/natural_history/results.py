@@ -1,7 +1,5 @@
 """`NaturalHistoryFit`: what can be read from a natural history fit."""
 
-import math
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +10,7 @@ from pystan_models.analyses.natural_history.about import about
 from pystan_models.analyses.natural_history.cohort import Disease, outcomes
 from pystan_models.analyses.natural_history.mortality import Mortality
 from pystan_models.analyses.natural_history.schedules import Plans, Schedules
+from pystan_models.arguments import positive_number
 from pystan_models.arrays import Ints
 from pystan_models.errors import InputError, check_choice, listing, silenced, warn
 from pystan_models.inference.checking import Replicates
@@ -79,8 +78,7 @@ class NaturalHistoryFit(Fit):
         plans = Plans.read(schedules, start_age, horizon, self._details["usual_ages"])
         if against is not None:
             check_choice("against", against, list(plans.screens))
-        if not isinstance(people, Real) or not 0 < float(people) < math.inf:
-            raise InputError(f"people must be a finite number above 0, not {people!r}.")
+        positive_number("people", people)
         ages = (plans.start_age, plans.horizon)
         mortality = None if life_table is None else Mortality.read(life_table, *ages)
         self._warn_about_prediction(*ages)
@@ -139,7 +137,12 @@ class NaturalHistoryFit(Fit):
         interval: str = "eti",
         prob: float = 0.95,
     ) -> "Figure":
-        """Cancers found, missed and overdiagnosed. The arguments are `compare_schedules`'s."""
+        """Cancers found, missed and overdiagnosed.
+
+        Args:
+            schedules, start_age, horizon, life_table, people: As in `compare_schedules`.
+            interval, prob: As in `summary`.
+        """
         from pystan_models.analyses.natural_history import plots
 
         table = self.compare_schedules(
@@ -185,15 +188,18 @@ class NaturalHistoryFit(Fit):
             words += f" Nobody was followed beyond age {oldest}."
         return words, table
 
-    def _report_figures(self) -> "list[tuple[str, Figure]]":
+    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
         from pystan_models.analyses.natural_history import plots
 
         if self._edited:  # both rest on the bundled model's formulas
             return []
-        words, table = self._report_schedules("eti", 0.95)
+        words, table = self._report_schedules(interval, prob)
         return [
-            ("How often a cancer becomes detectable, by age.", self.plot_onset_rate()),
-            (words, plots.schedules(table, 1000, self._legend("eti", 0.95))),
+            (
+                "How often a cancer becomes detectable, by age.",
+                self.plot_onset_rate(interval=interval, prob=prob),
+            ),
+            (words, plots.schedules(table, 1000, self._legend(interval, prob))),
         ]
 
     def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:

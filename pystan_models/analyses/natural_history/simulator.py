@@ -1,12 +1,13 @@
 """Synthetic screening histories with a known truth. It shares no code with the model."""
 
 from collections.abc import Sequence
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pystan_models.arguments import whole_number
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError
 from pystan_models.inference.sampler import choose_seed
@@ -59,9 +60,7 @@ def simulate_natural_history(
             "Give age_breaks as ages, onset_rate as one rate or one for each of them, and "
             "entry_ages as the youngest and the oldest."
         ) from None
-    for name, count in {"people": people, "rounds": rounds}.items():
-        if not isinstance(count, Integral) or count < 1:
-            raise InputError(f"{name} must be a whole number, 1 or more, not {count!r}.")
+    people, rounds = whole_number("people", people), whole_number("rounds", rounds)
     if people * rounds > _MOST_SCREENS:
         raise InputError(f"That is over {_MOST_SCREENS:,} screens. Give fewer people or rounds.")
     _check(1, sensitivity=sensitivity, indolent_fraction=indolent_fraction, attendance=attendance)

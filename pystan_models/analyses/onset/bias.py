@@ -76,7 +76,12 @@ class DetectionBias:
         interval: str = "eti",
         prob: float = 0.95,
     ) -> pd.DataFrame:
-        """`OnsetFit.odds_ratios` for each ``model``, by default over the assessment's period."""
+        """`OnsetFit.odds_ratios` for each ``model``.
+
+        Args:
+            horizon, from_age: The period's length and start; by default the assessment's.
+            interval, prob: As in `Fit.summary`.
+        """
         years = self.horizon if horizon is None else horizon
         start = self.from_age if from_age is None else from_age
         return _paired(
@@ -166,7 +171,7 @@ class DetectionBias:
 
         ``path``, ``interval`` and ``prob`` are as in `Fit.report`.
         """
-        return BiasPage(self, interval, prob).report(path, interval=interval, prob=prob)
+        return BiasPage(self).report(path, interval=interval, prob=prob)
 
     def __repr__(self) -> str:
         return self.to_text()

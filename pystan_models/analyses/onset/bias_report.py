@@ -19,14 +19,14 @@ class BiasPage(OnsetFit):
 
     title = "Latent onset, assessed for detection bias"
 
-    def __init__(self, bias: "DetectionBias", interval: str, prob: float) -> None:
+    def __init__(self, bias: "DetectionBias") -> None:
         record = bias.onset._record
         others = [f"In the diagnosis model: {p}" for p in bias.diagnosis.diagnostics.problems]
         checks = replace(record.diagnostics, problems=[*record.diagnostics.problems, *others])
         notes = [*bias.notes, "Estimates, priors and checks are of onset, unless marked otherwise."]
         study = replace(record.study, notes=notes, cautions=[])
         super().__init__(replace(record, study=study, diagnostics=checks))
-        self._bias, self._interval, self._prob = bias, interval, prob
+        self._bias = bias
 
     def _about(self) -> About:
         onset, diagnosis = super()._about(), self._bias.diagnosis._about()
@@ -38,10 +38,10 @@ class BiasPage(OnsetFit):
             f"entry. {onset.method}",
         )
 
-    def _report_figures(self) -> "list[tuple[str, Figure]]":
-        both = self._bias.plot_hazard_ratios(interval=self._interval, prob=self._prob)
+    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
+        both = self._bias.plot_hazard_ratios(interval=interval, prob=prob)
         caption = "Hazard ratios of onset and of diagnosis. A gap between them suggests bias."
-        return [(caption, both), *super()._report_figures()]
+        return [(caption, both), *super()._report_figures(interval, prob)]
 
     def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
         bias, limits = self._bias, f"with {100 * prob:g}% confidence intervals"

@@ -154,7 +154,7 @@ def read_cohort(visits: TableLike, names: Columns, formula: str | Design | None)
     table.check()
     if isinstance(formula, Design):
         design = formula
-        matrix = design.matrix(table, "visits")
+        matrix = design.matrix(table)
     else:
         design, matrix = read_design(table, formula, np.bincount(first_rows, minlength=len(table)))
     if len(design.terms) > MOST_TERMS:

@@ -12,7 +12,6 @@ import pandas as pd
 from pystan_models.analyses.onset.cohort import Columns
 from pystan_models.analyses.onset.likelihood import Hazard
 from pystan_models.analyses.onset.profiles import (
-    Profiles,
     default_profiles,
     read_profiles,
     reference_profile,
@@ -22,6 +21,7 @@ from pystan_models.errors import InputError, check_choice, listing, warn
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.tables.formulas import Design
+from pystan_models.tables.profiles import Profiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -199,18 +199,18 @@ class WeibullFit(Fit):
         axes.legend(lines, [str(line.get_label()) for line in lines], fontsize=8, frameon=False)
         return made
 
-    def _report_figures(self) -> "list[tuple[str, Figure]]":
+    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
         if self._edited:  # the bundled formulas may no longer hold
             return []
         profiles = default_profiles(self._details["values"])
-        curves = self._curves(profiles[:_MOST_CURVES], None, None, "eti", 0.95)
+        curves = self._curves(profiles[:_MOST_CURVES], None, None, interval, prob)
         youngest, oldest = self._details["age_range"]
         caption = (
             f"The chance of no {self.event} by each age"
             + f", for the first {_MOST_CURVES} profiles" * (len(profiles) > _MOST_CURVES)
             + f". People were seen from age {youngest} to {oldest}."
         )
-        return [(caption, self._plot_curves(curves, "eti", 0.95))]
+        return [(caption, self._plot_curves(curves, interval, prob))]
 
     def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
         if self._edited or not self._design.terms:

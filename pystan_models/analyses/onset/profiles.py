@@ -3,16 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError
 from pystan_models.tables.formulas import Design
-from pystan_models.tables.reading import TableLike, as_table
-
-Profiles: TypeAlias = TableLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+from pystan_models.tables.profiles import Profiles, as_profiles
 
 _MOST_COMBINATIONS = 8
 
@@ -33,32 +31,14 @@ def default_profiles(values: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]
 def read_profiles(design: Design, profiles: Profiles) -> tuple[list[str], Floats]:
     """Each profile's name and row of the design. A ``profile`` column gives the names."""
     if isinstance(profiles, Mapping):
-        several = any(pd.api.types.is_list_like(value) for value in profiles.values())
-        profiles = profiles if several else [profiles]
-    if isinstance(profiles, Mapping | list | tuple):
-        try:
-            profiles = pd.DataFrame(profiles)
-        except (ValueError, TypeError) as error:
-            raise InputError(f"Cannot read profiles as a table: {error}.") from None
-    if isinstance(profiles, pd.DataFrame):
-        if not len(profiles):
-            raise InputError("profiles has no rows. Give a row of covariates for each.")
-        matrix = design.matrix(profiles)
-        if profiles.columns.empty:
-            return ["everyone"] * len(matrix), matrix
-    table = as_table(profiles, "profiles")
+        lists = [value for value in profiles.values() if pd.api.types.is_list_like(value)]
+        if len(set(map(len, lists))) > 1:
+            raise InputError("A dict of profiles holds columns. Give lists of one length.")
+        profiles = pd.DataFrame(profiles) if lists else profiles
+    table = as_profiles(profiles)
     matrix = design.matrix(table)
     if table.has("profile") and "profile" not in design.columns:
         codes, levels = table.labels("profile", ids=True)
         table.check()
         return [levels[code] for code in codes], matrix
-    parts = []
-    for name in design.columns:
-        if name in design.levels:
-            codes, levels = table.labels(name)
-            parts.append([f"{name}={levels[code]}" for code in codes])
-        else:
-            parts.append([f"{name}={value:.6g}" for value in table.numbers(name)])
-    return [", ".join(row) for row in zip(*parts, strict=True)] or ["everyone"] * len(
-        matrix
-    ), matrix
+    return design.describe(table), matrix

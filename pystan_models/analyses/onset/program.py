@@ -1,6 +1,6 @@
 """The data of stan/onset.stan and stan/diagnosis.stan."""
 
-from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior
+from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior, tuning
 
 _POINTS = ("n_points",)
 _RESULTS = ("2 * n_tests",)
@@ -23,8 +23,12 @@ _WEIBULL = (
 _SAMPLING = (
     Variable("by_hazard", "int", "1 samples the scale by way of the hazard", (), 0, "scale_n_free"),
     Variable("n_free", "int", "quantities that are not fixed", lower=0),
-    Variable("mode", "real", "their rough centre: affects speed alone", ("n_free",)),
-    Variable("spread", "real", "a root of their rough covariance: likewise", ("n_free", "n_free")),
+    *tuning(
+        Variable("mode", "real", "their rough centre: affects speed alone", ("n_free",)),
+        Variable(
+            "spread", "real", "a root of their rough covariance: likewise", ("n_free", "n_free")
+        ),
+    ),
     PRIOR_ONLY,
 )
 

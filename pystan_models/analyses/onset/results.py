@@ -12,7 +12,6 @@ from pystan_models.analyses.onset.curves import WeibullFit
 from pystan_models.analyses.onset.gaps import Certainties, Gaps, find_gaps
 from pystan_models.analyses.onset.identification import KINDS, REMEDY
 from pystan_models.analyses.onset.likelihood import diagnosis_pointwise, onset_pointwise
-from pystan_models.analyses.onset.profiles import Profiles
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import listing
 from pystan_models.inference.checking import Replicates
@@ -20,6 +19,7 @@ from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.inference.job import Job
 from pystan_models.inference.pointwise import Pointwise
 from pystan_models.reporting.about import About
+from pystan_models.tables.profiles import Profiles
 from pystan_models.tables.reading import TableLike
 
 if TYPE_CHECKING:
@@ -49,8 +49,9 @@ class OnsetFit(WeibullFit):
         """The probability of no onset by each age, for each profile of covariates.
 
         Args:
-            profiles: A table or list of dicts with the formula's columns, and optionally a name in
-                ``profile``. By default, the categories' levels with continuous columns at the mean.
+            profiles: A table, list of dicts or dict of columns, with the formula's columns and
+                optionally a name in ``profile``. By default, the categories' levels with continuous
+                columns at the mean.
             ages: By default, every year up to the oldest age seen.
             from_age: Condition on being free of disease at this age; by default the origin.
             interval, prob: As in `summary`.
@@ -69,7 +70,11 @@ class OnsetFit(WeibullFit):
         interval: str = "eti",
         prob: float = 0.95,
     ) -> "Figure":
-        """The curves of `onset_free`, which describes the arguments, with their bands."""
+        """The curves of `onset_free`, with their bands.
+
+        Args:
+            profiles, ages, from_age, interval, prob: As in `onset_free`.
+        """
         curves = self._curves(profiles, ages, from_age, interval, prob)
         return self._plot_curves(curves, interval, prob)
 
@@ -192,7 +197,11 @@ class DiagnosisFit(WeibullFit):
         interval: str = "eti",
         prob: float = 0.95,
     ) -> pd.DataFrame:
-        """The probability of no diagnosis by each age. All is as in `OnsetFit.onset_free`."""
+        """The probability of no diagnosis by each age.
+
+        Args:
+            profiles, ages, from_age, interval, prob: As in `OnsetFit.onset_free`.
+        """
         return self._curves(profiles, ages, from_age, interval, prob)
 
     def plot_diagnosis_free(
@@ -204,7 +213,11 @@ class DiagnosisFit(WeibullFit):
         interval: str = "eti",
         prob: float = 0.95,
     ) -> "Figure":
-        """The curves of `diagnosis_free`, which describes the arguments, with their bands."""
+        """The curves of `diagnosis_free`, with their bands.
+
+        Args:
+            profiles, ages, from_age, interval, prob: As in `OnsetFit.onset_free`.
+        """
         curves = self._curves(profiles, ages, from_age, interval, prob)
         return self._plot_curves(curves, interval, prob)
 

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from pystan_models.arguments import positive_number, whole_number
 from pystan_models.errors import InputError
 from pystan_models.inference.sampler import choose_seed
 
@@ -56,9 +57,13 @@ def simulate_onset(
     Returns:
         ``id, age, psa, dre, biopsy, black, family_history``, and the true ``onset_age``.
     """
-    _check_whole(people=(people, 1, 10**7), years=(years, 0, 1000), decimals=(decimals, 1, 12))
-    _check_positive(biopsy_odds_ratio=biopsy_odds_ratio, shape=shape, scale=scale)
-    _check_positive(hazard_ratio=min(_pair("hazard_ratio", hazard_ratio)))
+    whole_number("people", people, most=10**7)
+    whole_number("years", years, 0, 1000)
+    whole_number("decimals", decimals, 1, 12)
+    positive_number("biopsy_odds_ratio", biopsy_odds_ratio)
+    positive_number("shape", shape)
+    positive_number("scale", scale)
+    positive_number("hazard_ratio", min(_pair("hazard_ratio", hazard_ratio)))
     chances = [*_pair("sensitivity", sensitivity), *_pair("specificity", specificity)]
     if not all(isinstance(p, Real) and 0 <= p <= 1 for p in [*chances, biopsy_probability]):
         raise InputError("sensitivity, specificity and biopsy_probability must lie from 0 to 1.")
@@ -122,17 +127,3 @@ def _pair(name: str, values: Sequence[float]) -> list[float]:
     if not np.isfinite(values).all():
         raise InputError(f"{name} must be finite, not {values!r}.")
     return list(values)
-
-
-def _check_positive(**values: float) -> None:
-    for name, value in values.items():
-        if not (isinstance(value, Real) and 0 < value < math.inf):
-            raise InputError(f"{name} must be above 0, not {value!r}.")
-
-
-def _check_whole(**values: tuple[int, int, int]) -> None:
-    for name, (value, least, most) in values.items():
-        if not (isinstance(value, Integral) and least <= value <= most):
-            raise InputError(
-                f"{name} must be a whole number from {least} to {most:,}, not {value!r}."
-            )

@@ -107,16 +107,12 @@ def read_cohort(
         _level(table, "examiner", *each, real)
         for each in zip(columns, people, formulas, strict=True)
     ]
+    table.note_if_uncounted(count)
     notes = list(table.notes)
     if (untested := real & ~done.any(axis=1)).any():
         notes.append(
             f"{counts[untested].sum():,} people have no result ({table.where(untested)}). Their "
             "cancers are taken to be recorded as often as those that screening missed."
-        )
-    if count is None and table.has("count"):
-        notes.append(
-            'Each row was taken as one person, although there is a column "count". '
-            'If rows are patterns, give count="count" (--count count).'
         )
     kept = results[real], found[real], counts[real]
     return Cohort(

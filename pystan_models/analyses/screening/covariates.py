@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from pystan_models.arrays import Floats, Ints
 from pystan_models.tables.formulas import Design, read_design
@@ -31,7 +30,7 @@ class Covariates:
     @property
     def origin(self) -> Floats:
         """The baseline's terms."""
-        return np.asarray(self.design.matrix(pd.DataFrame([self.baseline]), "the baseline")[0])
+        return np.asarray(self.design.matrix([self.baseline])[0])
 
     def to_json(self) -> dict[str, Any]:
         return {"design": self.design.to_json(), "baseline": self.baseline, "step": self.step}

@@ -1,7 +1,6 @@
 """`fit_screening`: from a table to a fit."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 from pystan_models.analyses.screening import review
@@ -13,6 +12,7 @@ from pystan_models.analyses.screening.programme import saved_programme
 from pystan_models.analyses.screening.quadrature import MOST_NODES, normal_nodes
 from pystan_models.analyses.screening.results import ScreeningFit
 from pystan_models.analyses.screening.rough import RoughFit
+from pystan_models.arguments import accepts_aliases, whole_number
 from pystan_models.errors import InputError
 from pystan_models.files import PathLike
 from pystan_models.inference.calls import remembered
@@ -31,6 +31,7 @@ _SMALL = Settings(draws=1500, warmup=500, adapt_delta=0.95)
 _ON_A_RIDGE = Settings(draws=2000, warmup=1000, adapt_delta=0.99)
 
 
+@accepts_aliases
 def fit_screening(
     data: TableLike,
     tests: Sequence[str],
@@ -43,7 +44,7 @@ def fit_screening(
     site_formula: str | None = None,
     count: str | None = None,
     dependence: bool = False,
-    nodes: int = 15,
+    quadrature_points: int = 15,
     preset: str | None = None,
     priors: PriorsLike | None = None,
     prior_only: bool = False,
@@ -69,7 +70,8 @@ def fit_screening(
         count: The column with the number of people in each row.
         dependence: Add a person's effect on every test's detection, so that a cancer that one
             test misses is more often missed by the others.
-        nodes: The nodes of the quadrature over that effect. The fit says if they are too few.
+        quadrature_points: The nodes over which that effect is integrated, also called ``nodes``.
+            The fit says if they are too few.
         preset: "realistic" or "pessimistic" replaces the default priors by `screening_priors`,
             taking the first test as mammography and the second as the breast examination.
         priors: Priors by name: ``baseline_prevalence``, ``baseline_false_positive``,
@@ -94,7 +96,7 @@ def fit_screening(
         site_formula=site_formula,
         count=count,
         dependence=dependence,
-        nodes=nodes,
+        quadrature_points=quadrature_points,
         preset=preset,
         priors=priors,
         prior_only=prior_only,
@@ -115,7 +117,7 @@ def prepare_screening(
     site_formula: str | None = None,
     count: str | None = None,
     dependence: bool = False,
-    nodes: int = 15,
+    quadrature_points: int = 15,
     preset: str | None = None,
     priors: PriorsLike | None = None,
     prior_only: bool = False,
@@ -123,8 +125,7 @@ def prepare_screening(
     """The job that `fit_screening` runs."""
     if dependence not in (True, False):
         raise InputError(f"dependence must be True or False, not {dependence!r}.")
-    if not isinstance(nodes, Integral) or not 3 <= nodes <= MOST_NODES:
-        raise InputError(f"nodes must be a whole number from 3 to {MOST_NODES}, not {nodes!r}.")
+    nodes = whole_number("quadrature_points", quadrature_points, 3, MOST_NODES)
     cohort = read_cohort(
         data, tests, cancer, examiners, site, formula, examiner_formula, site_formula, count
     )

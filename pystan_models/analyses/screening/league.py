@@ -10,10 +10,11 @@ import pandas as pd
 
 from pystan_models.analyses.screening.counts import TALLIES
 from pystan_models.analyses.screening.prediction import LEVELS, Predictor
-from pystan_models.analyses.screening.profiles import Profiles, check_unused, read_profiles
+from pystan_models.analyses.screening.profiles import check_unused, read_profiles
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice
 from pystan_models.inference.intervals import check_interval, summarise
+from pystan_models.tables.profiles import Profiles
 
 QUANTITIES = ("false_positive_rate", "specificity", "sensitivity")
 Threshold = float | Mapping[str, float] | None
@@ -33,7 +34,9 @@ class Entry:
     typical: Floats
 
 
-def entries(predictor: Predictor, level: str, profile: Profiles, alone: bool) -> Iterator[Entry]:
+def entries(
+    predictor: Predictor, level: str, profile: Profiles | None, alone: bool
+) -> Iterator[Entry]:
     """Each unit of a level. Unless ``alone``, it is averaged over its posts, by their people."""
     programme = predictor.programme
     if not any(kind == level for _, kind in programme.batch):

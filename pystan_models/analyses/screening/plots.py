@@ -14,6 +14,7 @@ from scipy.special import expit, logit
 from pystan_models.analyses.screening.cohort import COMBINED
 from pystan_models.analyses.screening.league import Entry
 from pystan_models.analyses.screening.review import SHARES, Belief
+from pystan_models.arguments import whole_number
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice
 from pystan_models.reporting.plots import colour, figure, label
@@ -220,8 +221,7 @@ def _region(rates: Floats, prob: float) -> Floats:
 
 def examiners(entries: Sequence[Entry], regions: int, prob: float) -> Figure:
     """A point per examiner, and regions about a few."""
-    if not isinstance(regions, int) or regions < 0:
-        raise InputError(f"regions must be a whole number, 0 or more, not {regions!r}.")
+    whole_number("regions", regions, 0)
     title = "Examiners' posterior means"
     title += f", with {100 * prob:g}% regions for a few" if regions else ""
     made, (axes,) = figure(title, size=(8, 5.5))

@@ -2,43 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pystan_models.analyses.screening.covariates import Covariates
 from pystan_models.analyses.screening.programme import Programme
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.inference.intervals import ESTIMATE_COLUMNS
-from pystan_models.tables.options import ReadOptions
-from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.profiles import MOST_COMBINATIONS, Profiles, as_profiles
 from pystan_models.tables.table import Table
 
-# A table with a row per profile, or a dict of each column's values, taken in all combinations.
-Profiles = TableLike | Mapping[str, Any] | None
-
 UNNAMED = ("new", "typical")
-_MOST_PROFILES = 10_000
 
 
-def read_profiles(given: Profiles, programme: Programme) -> Table:
+def read_profiles(given: Profiles | None, programme: Programme) -> Table:
     """Profiles as a table. With none, there is the baseline person."""
-    if given is None:
-        given = programme.person.baseline
-    if isinstance(given, Mapping):
-        values = [np.atleast_1d(np.asarray(each, dtype=object)).tolist() for each in given.values()]
-        if np.prod([float(len(each)) for each in values]) > _MOST_PROFILES:
-            raise InputError(f"These values make over {_MOST_PROFILES:,} profiles. Give fewer.")
-        rows = list(product(*values))
-        given = pd.DataFrame(rows, columns=list(given), index=range(len(rows)))
-    if isinstance(given, pd.DataFrame):  # an empty profile is a mistake, not a row to skip
-        table = Table(given, "profiles", ReadOptions())
-    else:
-        table = as_table(given, "profiles")
-    if not 1 <= len(table) <= _MOST_PROFILES:
-        raise InputError(f"Give from 1 to {_MOST_PROFILES:,} profiles, not {len(table):,}.")
+    table = as_profiles(programme.person.baseline if given is None else given)
+    if len(table) > MOST_COMBINATIONS:
+        raise InputError(f"Give from 1 to {MOST_COMBINATIONS:,} profiles, not {len(table):,}.")
     if taken := [name for name in ("test", "quantity", *ESTIMATE_COLUMNS) if name in table.frame]:
         raise InputError(f"The result has its own column {listing(taken)}. Rename the profiles'.")
     return table

@@ -1,6 +1,6 @@
 """The data of stan/screening.stan."""
 
-from pystan_models.inference.declarations import PRIOR_ONLY, Program, Size, Variable, prior
+from pystan_models.inference.declarations import PRIOR_ONLY, Program, Size, Variable, prior, tuning
 
 _STACKED = "n_patterns * n_tests"
 _SLOPES = "n_coefficients - n_tests"
@@ -26,10 +26,14 @@ def _regression(
         Variable(f"{baseline}_prior", "real", "prior: the intercepts, as probabilities", (n, 3)),
         Variable(f"{kind}_odds_ratio_prior", "real", "prior: the odds ratios", (slopes, 3)),
         Variable(free, "int", "  how many coefficients are not fixed", lower=0, upper=size),
-        Variable(f"{kind}_guess", "real", "  their rough or fixed values", (size,)),
-        Variable(f"{kind}_root", "real", "  a square root of their rough covariance", (size, free)),
-        Variable(f"{kind}_lower", "real", "  the priors' lower bounds, standardised", (free,)),
-        Variable(f"{kind}_upper", "real", "  their upper bounds", (free,)),
+        *tuning(
+            Variable(f"{kind}_guess", "real", "  their rough or fixed values", (size,)),
+            Variable(
+                f"{kind}_root", "real", "  a square root of their rough covariance", (size, free)
+            ),
+            Variable(f"{kind}_lower", "real", "  the priors' lower bounds, standardised", (free,)),
+            Variable(f"{kind}_upper", "real", "  their upper bounds", (free,)),
+        ),
     )
 
 
@@ -101,15 +105,19 @@ PROGRAM = Program(
         *prior("detection_sd", "n_batches", "SD of detection effects"),
         *prior("correlation", "n_batches", "correlation of the two"),
         *prior("dependence_sd", "dependence", "SD of the person's effect"),
-        *_rough_effects("false_positive"),
-        *_rough_effects("detection"),
-        Variable("interval_share", "real", "of recorded cancers: affects speed alone", (), 0, 1),
-        Variable("crude_prevalence", "real", "likewise", (), 0, 1),
-        Variable("crude_sensitivity", "real", "likewise", ("n_tests",), 0, 1),
-        Variable("crude_false_positive", "real", "likewise", ("n_tests",), 0, 1),
-        Variable("cancer_follows", "real", "how far the intercept follows the ridge", (), 0, 1),
-        Variable("false_positive_follows", "real", "likewise", ("n_tests",), 0, 1),
-        Variable("detection_follows", "real", "likewise", ("n_tests",), 0, 1),
+        *tuning(
+            *_rough_effects("false_positive"),
+            *_rough_effects("detection"),
+            Variable(
+                "interval_share", "real", "of recorded cancers: affects speed alone", (), 0, 1
+            ),
+            Variable("crude_prevalence", "real", "likewise", (), 0, 1),
+            Variable("crude_sensitivity", "real", "likewise", ("n_tests",), 0, 1),
+            Variable("crude_false_positive", "real", "likewise", ("n_tests",), 0, 1),
+            Variable("cancer_follows", "real", "how far the intercept follows the ridge", (), 0, 1),
+            Variable("false_positive_follows", "real", "likewise", ("n_tests",), 0, 1),
+            Variable("detection_follows", "real", "likewise", ("n_tests",), 0, 1),
+        ),
         PRIOR_ONLY,
     ),
 )

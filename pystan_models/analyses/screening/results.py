@@ -13,7 +13,6 @@ from pystan_models.analyses.screening.cohort import COMBINED
 from pystan_models.analyses.screening.league import Threshold
 from pystan_models.analyses.screening.prediction import Chances, Predictor
 from pystan_models.analyses.screening.profiles import (
-    Profiles,
     check_unused,
     labelled,
     read_profiles,
@@ -28,6 +27,7 @@ from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.inference.job import Job
 from pystan_models.inference.pointwise import Pointwise
 from pystan_models.reporting.about import About
+from pystan_models.tables.profiles import Profiles
 from pystan_models.tables.table import column_names
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class ScreeningFit(Fit):
 
     def accuracy(
         self,
-        profiles: Profiles = None,
+        profiles: Profiles | None = None,
         *,
         tests: Sequence[str] | None = None,
         examiners: Examiners = None,
@@ -66,10 +66,11 @@ class ScreeningFit(Fit):
         """The performance of each test, and of their combination, for any kind of person.
 
         Args:
-            profiles: A table with a row per kind of person and every column of the formula, or a
-                dict of values to take in all combinations, like ``{"age": [50, 60], "density":
-                1}``. By default, the baseline. Other columns are kept as labels. Covariates of an
-                unnamed site or examiner may be given here, and are otherwise the baseline's.
+            profiles: A table or list of dicts, with a row per kind of person and every column of
+                the formula; or a dict of values to take in all combinations, like ``{"age": [50,
+                60], "density": 1}``. By default, the baseline. Other columns are kept as labels.
+                Covariates of an unnamed site or examiner may be given here, and are otherwise the
+                baseline's.
             tests: The tests to report and combine; by default all.
             examiners: Named examiners by test, like ``{"mammography": "R7"}``.
             site: A named site. By default, where the named examiners saw most people.
@@ -94,7 +95,7 @@ class ScreeningFit(Fit):
     def added_value(
         self,
         test: str,
-        profiles: Profiles = None,
+        profiles: Profiles | None = None,
         *,
         to: Sequence[str] | None = None,
         examiners: Examiners = None,
@@ -128,7 +129,7 @@ class ScreeningFit(Fit):
 
     def examiners(
         self,
-        profile: Profiles = None,
+        profile: Profiles | None = None,
         *,
         quantity: str = "false_positive_rate",
         threshold: Threshold = None,
@@ -160,7 +161,7 @@ class ScreeningFit(Fit):
 
     def sites(
         self,
-        profile: Profiles = None,
+        profile: Profiles | None = None,
         *,
         quantity: str = "false_positive_rate",
         threshold: Threshold = None,
@@ -197,7 +198,7 @@ class ScreeningFit(Fit):
 
     def plot_accuracy(
         self,
-        profiles: Profiles = None,
+        profiles: Profiles | None = None,
         *,
         along: str | None = None,
         unnamed: str = "new",
@@ -217,7 +218,7 @@ class ScreeningFit(Fit):
     def plot_added_value(
         self,
         test: str,
-        profiles: Profiles = None,
+        profiles: Profiles | None = None,
         *,
         along: str | None = None,
         unnamed: str = "new",
@@ -241,7 +242,7 @@ class ScreeningFit(Fit):
         return plots.added_value(levels, change, test, along, prob)
 
     def plot_examiners(
-        self, profile: Profiles = None, *, regions: int = 3, prob: float = 0.75
+        self, profile: Profiles | None = None, *, regions: int = 3, prob: float = 0.75
     ) -> "Figure":
         """Each examiner's sensitivity against their false-positive rate, like Figure 2.4.
 
@@ -295,7 +296,7 @@ class ScreeningFit(Fit):
     def _by_profile(
         self,
         compute: Callable[[Chances], Mapping[str, Mapping[str, Floats]]],
-        profiles: Profiles,
+        profiles: Profiles | None,
         examiners: Examiners,
         site: object,
         unnamed: str,
@@ -328,7 +329,7 @@ class ScreeningFit(Fit):
     def _about(self) -> About:
         return about(self._programme, self._details["nodes"])
 
-    def _report_figures(self) -> "list[tuple[str, Figure]]":
+    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
         return report.figures(self)
 
     def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:

@@ -227,5 +227,6 @@ def quadrature_problems(fit: "ScreeningFit") -> list[str]:
         return []
     return [
         f"With dependence_sd near {np.median(sd[large]):.2g}, the quadrature is wrong by "
-        f"{error:.1%}: raise nodes to {min(2 * nodes + 1, MOST_NODES)}, or give it a tighter prior."
+        f"{error:.1%}: raise quadrature_points to {min(2 * nodes + 1, MOST_NODES)}, or give it a "
+        "tighter prior."
     ]

@@ -1,13 +1,14 @@
 """A synthetic screening programme with a known truth. It shares no code with the model."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from pystan_models.arguments import whole_number
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, listing, suggestion
 from pystan_models.inference.sampler import choose_seed
@@ -82,16 +83,16 @@ def simulate_screening(
         exact_age: Give ages with fractions, so that no two women are alike, not in whole years.
         seed: Makes the table repeatable. It is kept in the table's ``attrs``.
     """
-    _check_count("people", people)
+    whole_number("people", people)
     if sites is None:
         sites = int(np.clip(round(ONTARIO_SITES * people / ONTARIO_PEOPLE), 4, ONTARIO_SITES))
-    _check_count("sites", sites)
+    whole_number("sites", sites)
     if examiners is None:
         examiners = [round(n * sites / ONTARIO_SITES) for n in ONTARIO_EXAMINERS]
     if not isinstance(examiners, Sequence) or not 1 <= len(examiners) <= len(_TESTS):
         raise InputError("examiners must give the number for each of 1 to 3 tests, like [30, 20].")
     for number in examiners:
-        _check_count("The number of examiners, one or more at each site,", number, sites)
+        whole_number("The number of examiners, one or more at each site,", number, sites)
     if not (0 <= roving_share <= 1 and 0 <= single_test_share < 1):
         raise InputError("roving_share must lie from 0 to 1, and single_test_share below 1.")
     true = _truth(len(examiners), truth or {})
@@ -162,11 +163,6 @@ def simulate_screening(
     true |= {name: float(value) for name, value in realised.items()}
     table.attrs = {"seed": seed, "truth": true, "false_positive_rate": rates}
     return table
-
-
-def _check_count(name: str, value: object, least: int = 1) -> None:
-    if not isinstance(value, Integral) or value < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
 
 
 def _truth(n_tests: int, given: Mapping[str, float]) -> dict[str, float]:

@@ -15,6 +15,7 @@ from pystan_models.analyses.sojourn.reading import read_rounds
 from pystan_models.analyses.sojourn.results import SojournFit
 from pystan_models.analyses.sojourn.rounds import Rounds
 from pystan_models.analyses.sojourn.uncertainty import Profile
+from pystan_models.arguments import refuse_if_classical
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.files import PathLike
 from pystan_models.inference.calls import remembered
@@ -73,9 +74,8 @@ def fit_sojourn(
         extra_data: Further data that the edited program declares.
     """
     check_choice("method", method, ("bayes", "ml"))
-    if method == "ml" and (prior_only or program is not None or extra_data):
-        raise InputError('prior_only, program and extra_data need method="bayes".')
     if method == "ml":
+        refuse_if_classical(prior_only=prior_only, program=program, extra_data=extra_data)
         return _Model.read(screens, intervals, group, false_negative, lookback, priors).maximise()
     job = prepare_sojourn(
         screens,

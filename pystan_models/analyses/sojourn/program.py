@@ -1,6 +1,6 @@
 """The data of stan/sojourn.stan."""
 
-from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior
+from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior, tuning
 
 _ROWS = ("n_screens + n_intervals",)
 _STRETCHES = (*_ROWS, "n_stretches")
@@ -24,8 +24,10 @@ PROGRAM = Program(
         *prior("onset_rate", "n_groups", "onsets per person-year"),
         *prior("sensitivity", "(1 - decaying) * n_groups", "Model I's sensitivities"),
         *prior("decay_rate", "decaying * n_groups", "Model II's decay rates"),
-        Variable("sojourn_tilt", "real", "affects speed alone; 0 if bounded", ("n_groups",)),
-        Variable("onset_tilt", "real", "likewise", ("n_groups",)),
+        *tuning(
+            Variable("sojourn_tilt", "real", "affects speed alone; 0 if bounded", ("n_groups",)),
+            Variable("onset_tilt", "real", "likewise", ("n_groups",)),
+        ),
         PRIOR_ONLY,
     ),
 )

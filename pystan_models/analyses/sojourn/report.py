@@ -13,7 +13,7 @@ _MOST_GROUPS = 7  # that one plot can tell apart
 _SCHEDULES = "What other schedules would find in 1,000 people who attend every screen"
 
 
-def figures(fit: "SojournFit") -> "list[tuple[str, Figure]]":
+def figures(fit: "SojournFit", interval: str, prob: float) -> "list[tuple[str, Figure]]":
     from pystan_models.analyses.sojourn import plots
 
     if fit._edited:  # the model's formulas may no longer hold
@@ -25,10 +25,13 @@ def figures(fit: "SojournFit") -> "list[tuple[str, Figure]]":
         counts = fit.expected_counts()
         which = "" if few else f", in the {_MOST_GROUPS} groups that fit worst"
         caption = f"Observed and expected cancers{which}."
-        made.append((caption, plots.fit(counts[counts["group"].isin(worst)], 0.95)))
+        made.append((caption, plots.fit(counts[counts["group"].isin(worst)], prob)))
     if few:
         caption = "A poorer screen with a longer sojourn can explain much the same counts."
-        made += [(caption, fit.plot_joint_region()), (f"{_SCHEDULES}.", fit.plot_schedules())]
+        made += [
+            (caption, fit.plot_joint_region(prob=prob)),
+            (f"{_SCHEDULES}.", fit.plot_schedules(interval=interval, prob=prob)),
+        ]
     return made
 
 

@@ -16,11 +16,11 @@ from pystan_models.analyses.sojourn.rounds import Rounds
 from pystan_models.analyses.sojourn.schedules import (
     QUANTITIES,
     Schedules,
-    positive,
     read_plans,
     read_times,
 )
 from pystan_models.analyses.sojourn.uncertainty import Ceiling, Posterior, Profile, Quantities
+from pystan_models.arguments import positive_number
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice
 from pystan_models.inference.checking import Replicates
@@ -161,7 +161,7 @@ class SojournFit(Fit):
         if against is not None:
             check_choice("against", against, names)
         reach = check_lookback(self._rounds.lookback if lookback is None else lookback)
-        people = positive("people", people)
+        people = positive_number("people", people)
 
         def values(at: Parameters) -> Floats:
             each = [plan.outcomes(at, reach, people) for plan in plans]
@@ -222,8 +222,8 @@ class SojournFit(Fit):
     def _about(self) -> About:
         return about(self._details, self.method)
 
-    def _report_figures(self) -> "list[tuple[str, Figure]]":
-        return report.figures(self)
+    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
+        return report.figures(self, interval, prob)
 
     def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
         return report.tables(self, interval, prob)

@@ -16,6 +16,7 @@ from pystan_models.analyses.sojourn.pool import (
     Timing,
     check_lookback,
 )
+from pystan_models.arguments import positive_number
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError
 
@@ -85,27 +86,21 @@ def compare_schedules(
     """
     if (sensitivity is None) == (decay_rate is None):
         raise InputError("Give one of sensitivity (Model I) and decay_rate (Model II).")
-    sojourn = np.array([positive("mean_sojourn", mean_sojourn)])
-    onset = np.array([positive("onset_rate", onset_rate)])
+    sojourn = np.array([positive_number("mean_sojourn", mean_sojourn)])
+    onset = np.array([positive_number("onset_rate", onset_rate)])
     if decay_rate is not None:
-        decay = math.inf if decay_rate == math.inf else positive("decay_rate", decay_rate)
+        decay = math.inf if decay_rate == math.inf else positive_number("decay_rate", decay_rate)
         at = Parameters.decaying(np.array([decay]), sojourn, onset)
     elif isinstance(sensitivity, Real) and 0 <= sensitivity <= 1:
         at = Parameters(np.array([sensitivity], dtype=float), sojourn, onset)
     else:
         raise InputError(f"sensitivity must lie from 0 to 1, such as 0.9, not {sensitivity!r}.")
-    lookback, people = check_lookback(lookback), positive("people", people)
+    lookback, people = check_lookback(lookback), positive_number("people", people)
     rows = [
         (plan.name, len(plan.times), *plan.outcomes(at, lookback, people)[0])
         for plan in read_plans(schedules, horizon)
     ]
     return pd.DataFrame(rows, columns=["schedule", "screens", *QUANTITIES])
-
-
-def positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a finite number above 0, not {value!r}.")
-    return float(value)
 
 
 def read_times(name: str, times: Any) -> History:
@@ -133,7 +128,7 @@ def read_plans(
         last = max((max(s, default=0) for _, s in read if isinstance(s, tuple)), default=0)
         if (horizon := last or usual_horizon) is None:
             raise InputError("Give horizon: the time up to which cancers are counted.")
-    plans = [_plan(name, schedule, positive("horizon", horizon)) for name, schedule in read]
+    plans = [_plan(name, schedule, positive_number("horizon", horizon)) for name, schedule in read]
     names = [plan.name for plan in plans]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f'The schedule "{twice[0]}" is given twice. Give each once.')

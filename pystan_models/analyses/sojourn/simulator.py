@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
+from pystan_models.arguments import positive_number, whole_number
 from pystan_models.arrays import Bools, Floats
 from pystan_models.errors import InputError
 from pystan_models.inference.sampler import choose_seed
@@ -73,10 +73,10 @@ def simulate_sojourn(
     if (sensitivity is None) == (decay_rate is None):
         raise InputError("Give one of sensitivity (Model I) and decay_rate (Model II).")
     offered, horizon = _timetable(times, horizon)
-    _require(isinstance(people, Integral) and people > 0, "people must be a whole number above 0")
-    _require(isinstance(splits, Integral) and splits > 0, "splits must be a whole number above 0")
-    _require(0 < mean_sojourn < math.inf, "mean_sojourn must be finite and above 0")
-    _require(0 < onset_rate < math.inf, "onset_rate must be finite and above 0")
+    whole_number("people", people)
+    whole_number("splits", splits)
+    positive_number("mean_sojourn", mean_sojourn)
+    positive_number("onset_rate", onset_rate)
     _require(sensitivity is None or 0 <= sensitivity <= 1, "sensitivity must lie from 0 to 1")
     _require(decay_rate is None or decay_rate > 0, "decay_rate must be above 0")
     _require(0 < attendance <= 1, "attendance must be above 0 and at most 1")

@@ -181,6 +181,7 @@ def read_counts(
         known = np.nan_to_num(weight)
         weights = Weights(by_outcome(size * known), by_outcome(size * known**2), least, most)
 
+    table.note_if_uncounted(count)
     notes, levels = list(table.notes), {}
     codes = np.zeros((occupied.sum(), len(variables)), dtype=np.int64)
     for k, (name, label) in enumerate(zip(variables, labels, strict=True)):
@@ -188,12 +189,8 @@ def read_counts(
         levels[name] = [label.levels[level] for level in used]
         if empty := sorted(set(label.levels) - set(levels[name])):
             notes.append(f"Nobody has {name} {listing(empty)}, so there are no figures for it.")
-    for argument, given in (("count", count), ("rate", rate)):
-        if given is None and table.has(argument) and argument not in (test, reference, *variables):
-            notes.append(
-                f'The column "{argument}" was not used. To use it, give {argument}="{argument}" '
-                f"(--{argument} {argument})."
-            )
+    if rate is None and table.unused("rate"):
+        notes.append('The column "rate" was not used. To use it, give rate="rate" (--rate rate).')
     people = np.bincount(cell, size, 2 * len(first)).reshape(-1, 2)[occupied].astype(np.int64)
     rows = ((np.cumsum(occupied) - 1)[stratum], 1 - report, truth, size)
     counts = Counts(levels, codes, people, by_outcome(size).astype(np.int64), weights, rows)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from pystan_models.analyses.validation.allocation import Allocation
 from pystan_models.analyses.validation.counts import REPORTS
 from pystan_models.analyses.validation.precision import KINDS, RATES, Plan, estimator_named
+from pystan_models.arguments import positive_number, whole_number
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, listing, warn
 from pystan_models.reporting import text
@@ -178,14 +179,13 @@ def _check_aims(
                 f"{kind}_se must be above 0 and at most 0.5, not {value!r}. Give a proportion, "
                 "such as 0.05 for five percentage points."
             )
-    if budget is not None and not (isinstance(budget, Real) and 0 < budget < math.inf):
-        raise InputError(f"budget must be a number above 0, not {budget!r}.")
+    if budget is not None:
+        positive_number("budget", budget)
     if weight is not None and targets:
         raise InputError("sensitivity_weight is for a budget alone. Leave it, or the targets, out.")
     if weight is not None and not (isinstance(weight, Real) and 0 <= weight <= 1):
         raise InputError(f"sensitivity_weight must lie from 0 to 1, not {weight!r}.")
-    if not isinstance(minimum, Integral) or minimum < 2:
-        raise InputError(f"minimum must be a whole number, 2 or more, not {minimum!r}.")
+    whole_number("minimum", minimum, 2)
 
 
 def _read_costs(table: Table) -> Floats:

@@ -7,7 +7,8 @@ from pystan_models.analyses.validation.counts import Counts, read_counts
 from pystan_models.analyses.validation.model import make_job
 from pystan_models.analyses.validation.results import ValidationFit
 from pystan_models.analyses.validation.review import review
-from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.arguments import refuse_if_classical
+from pystan_models.errors import check_choice
 from pystan_models.files import PathLike
 from pystan_models.inference.calls import remembered
 from pystan_models.inference.job import Job
@@ -74,14 +75,9 @@ def fit_validation(
             prior_only=prior_only,
         )
         return job.run(ValidationFit, seed, sampler, program, extra_data)
-    given = {
-        "priors": priors,
-        "prior_only": prior_only,
-        "program": program,
-        "extra_data": extra_data,
-    }
-    if unused := [name for name, value in given.items() if value]:
-        raise InputError(f'method="ml" cannot use {listing(unused)}. Use method="bayes".')
+    refuse_if_classical(
+        priors=priors, prior_only=prior_only, program=program, extra_data=extra_data
+    )
     estimator = "post-stratified" if rate is None else "weighted"
     _, study = _study(data, test, reference, strata, count, rate, estimator)
     return ValidationFit._classical(study)

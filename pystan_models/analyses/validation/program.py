@@ -1,6 +1,6 @@
 """The data of stan/validation.stan."""
 
-from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior
+from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior, tuning
 
 _PARTS = ("n_strata", 3)
 _CONTRASTS = ("n_contrasts",)
@@ -38,10 +38,14 @@ PROGRAM = Program(
         *prior("npv_sd", _SDS, "SDs of logit NPV"),
         *prior("slope", "2 * pooled", "slopes of logit PPV and logit NPV on part 1"),
         *prior("rate_slope", "2 * pooled", "their slopes on the log share validated"),
-        Variable("contrast_guess", "real", "rough values: affect speed alone", ("n_contrasts", 3)),
-        Variable("contrast_information", "real", "their precision", ("n_contrasts", 3), 0),
-        Variable("guess", "real", "strata's rough log odds: likewise", _PARTS),
-        Variable("information", "real", "their precision", _PARTS, 0),
+        *tuning(
+            Variable(
+                "contrast_guess", "real", "rough values: affect speed alone", ("n_contrasts", 3)
+            ),
+            Variable("contrast_information", "real", "their precision", ("n_contrasts", 3), 0),
+            Variable("guess", "real", "strata's rough log odds: likewise", _PARTS),
+            Variable("information", "real", "their precision", _PARTS, 0),
+        ),
         PRIOR_ONLY,
     ),
 )

@@ -108,8 +108,13 @@ class ValidationFit(Fit):
     def _about(self) -> About:
         return about(self._details["estimator"])
 
-    def _report_figures(self) -> "list[tuple[str, Figure]]":
-        return [("Beside the figures from validated people alone.", self.plot_against_naive())]
+    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
+        return [
+            (
+                "Beside the figures from validated people alone.",
+                self.plot_against_naive(interval=interval, prob=prob),
+            )
+        ]
 
     def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
         return [("People, validated people and cases in each stratum", self.counts())]

@@ -1,19 +1,14 @@
 """``pystan-models capture-recapture``."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import click
 
 import pystan_models as psm
 from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand, ExtraPlot, ExtraTable
+from pystan_models.cli.analysis import AnalysisCommand
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
 from pystan_models.cli.options import COLUMNS, NUMBERS, Separated, option
-
-
-def _some(given: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    """The interval, and those of these options that were given."""
-    return {name: given[name] for name in (*names, "interval", "prob") if given[name] is not None}
 
 
 def _joined(_: click.Context, __: click.Parameter, lists: list[list[str]]) -> list[str]:
@@ -58,21 +53,24 @@ ANALYSES = [
             option("--max-order", "The most sources in an interaction, in models.", type=int),
         ],
         tables=[
-            ExtraTable("strata", "Completeness by stratum", lambda f, o: f.by_stratum(**_some(o))),
+            ExtraTable("strata", "Completeness by stratum", lambda f, o: f.by_stratum(**pick(o))),
             ExtraTable(
                 "threshold",
                 "Probability that completeness is below the threshold",
-                lambda f, o: f.below_threshold(**_some(o, "threshold", "by", "source", "long_run")),
+                lambda f, o: f.below_threshold(**pick(o, "threshold", "by", "source", "long_run")),
                 needs=["threshold"],
             ),
             ExtraTable(
                 "odds-ratios",
                 "Completeness under each assumed odds ratio",
-                lambda f, o: f.odds_ratio_table(**_some(o, "odds_ratios", "by")),
+                lambda f, o: f.odds_ratio_table(**pick(o, "odds_ratios", "by")),
                 needs=["odds_ratios"],
             ),
             ExtraTable("patterns", "Observed and fitted cases", lambda f, _: f.pattern_counts()),
-            ExtraTable("fit", "Goodness of fit", lambda f, _: f.goodness_of_fit()),
+            *(
+                ExtraTable(name, "Goodness of fit", lambda f, _: f.goodness_of_fit())
+                for name in ("goodness-of-fit", "fit")
+            ),
             ExtraTable("selection", "Choice of model", lambda f, o: f.select_model(o["alpha"])),
             ExtraTable(
                 "models",
@@ -84,12 +82,12 @@ ANALYSES = [
             ExtraPlot(
                 "completeness",
                 "Save a plot of completeness by each variable.",
-                lambda f, o: f.plot_completeness(**_some(o, "threshold")),
+                lambda f, o: f.plot_completeness(**pick(o, "threshold")),
             ),
             ExtraPlot(
                 "odds-ratios",
                 "Save a plot of completeness against the odds ratio.",
-                lambda f, o: f.plot_odds_ratios(**_some(o, "odds_ratios")),
+                lambda f, o: f.plot_odds_ratios(**pick(o, "odds_ratios")),
             ),
             ExtraPlot(
                 "models",
@@ -130,7 +128,7 @@ SIMULATORS = [
                 default="0",
             ),
             options.SEED,
-            option("--to", "The file to write, in place of standard output.", metavar="FILE"),
+            options.TO,
         ],
     )
 ]

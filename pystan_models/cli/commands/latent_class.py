@@ -6,7 +6,8 @@ import click
 
 import pystan_models as psm
 from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand, ExtraTable
+from pystan_models.cli.analysis import AnalysisCommand
+from pystan_models.cli.extras import ExtraTable, pick
 from pystan_models.cli.options import COLUMNS, NUMBERS, choice, option
 
 
@@ -44,10 +45,12 @@ ANALYSES = [
                 callback=_dependence,
             ),
             option("--formula", "Covariates of true disease, like 'age + sex'."),
-            option("--quadrature-points", "Nodes for a random effect.", type=int, default=41),
+            option(
+                "--quadrature-points --nodes", "Nodes for a random effect.", type=int, default=41
+            ),
         ],
         table_options=[
-            option("--profiles", "A table of covariates to give the risk for.", metavar="FILE"),
+            options.PROFILES,
             option("--reference", "Also compare with this test as if perfect.", metavar="COLUMN"),
             option(
                 "--expected",
@@ -61,7 +64,7 @@ ANALYSES = [
             ExtraTable(
                 "patterns",
                 "Probability of disease for each pattern of results",
-                lambda fit, o: fit.pattern_probabilities(interval=o["interval"], prob=o["prob"]),
+                lambda fit, o: fit.pattern_probabilities(**pick(o)),
             ),
             ExtraTable(
                 "agreement",
@@ -71,7 +74,7 @@ ANALYSES = [
             ExtraTable(
                 "risk",
                 "Probability of disease for each profile",
-                lambda fit, o: fit.risk(o["profiles"], interval=o["interval"], prob=o["prob"]),
+                lambda fit, o: fit.risk(o["profiles"], **pick(o)),
                 needs=["profiles"],
             ),
             ExtraTable(
@@ -85,13 +88,7 @@ ANALYSES = [
             ExtraTable(
                 "sir",
                 "Standardised incidence ratio",
-                lambda fit, o: fit.sir(
-                    o["expected"],
-                    o["reference"],
-                    people=o["people"],
-                    interval=o["interval"],
-                    prob=o["prob"],
-                ),
+                lambda fit, o: fit.sir(**pick(o, "expected", "reference", "people")),
                 needs=["expected", "reference"],
             ),
         ],
@@ -117,7 +114,7 @@ SIMULATORS = [
             option("--odds-ratio", "Adds a column 'exposed' with this effect.", type=float),
             option("--missing-share", "The share of results left blank.", type=float, default=0.0),
             options.SEED,
-            option("--to", "The file to write, in place of standard output.", metavar="FILE"),
+            options.TO,
         ],
     )
 ]

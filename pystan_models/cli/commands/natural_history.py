@@ -1,6 +1,5 @@
 """``pystan-models natural-history`` and ``simulate natural-history``."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,8 @@ import click
 
 import pystan_models as psm
 from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand, ExtraPlot, ExtraTable
+from pystan_models.cli.analysis import AnalysisCommand
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
 from pystan_models.cli.options import NUMBERS, option
 
 
@@ -22,25 +22,11 @@ def _schedules(_: click.Context, __: click.Parameter, given: Sequence[str]) -> A
         except ValueError:
             raise click.BadParameter(f"give years, ages like 50,52,55, or none: {text}") from None
         schedules.append(ages[0] if len(ages) == 1 and "," not in text else ages)
-    if schedules:  # checked now, not after a long fit
-        from pystan_models.analyses.natural_history.schedules import read_schedule
-
-        for schedule in schedules:
-            read_schedule(schedule)
     return tuple(schedules)
 
 
-def _life_table(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
-    if path is not None:  # likewise
-        from pystan_models.analyses.natural_history.mortality import Mortality
-
-        Mortality.read(path, math.inf, -math.inf)
-    return path
-
-
 def _cohort(given: Mapping[str, Any]) -> dict[str, Any]:
-    names = ("start_age", "horizon", "life_table", "interval", "prob")
-    return {name: given[name] for name in names} | {"people": given["cohort"]}
+    return pick(given, "start_age", "horizon", "life_table") | {"people": given["cohort"]}
 
 
 def _compare(fit: Any, given: Mapping[str, Any]) -> Any:
@@ -60,6 +46,7 @@ ANALYSES = [
         "VISITS has a row per screen: id, age, result. PEOPLE has a row per person: id, exit_age, "
         "outcome (censored, screen_detected or clinical).",
         files=["visits", "people"],
+        slow=True,
         model_options=[
             option("--age-breaks", _BREAKS, type=NUMBERS, required=True),
             _column("id", "Column of both tables that names the person."),
@@ -82,7 +69,6 @@ ANALYSES = [
             option(
                 "--life-table",
                 "Death from other causes: age, and death_rate, mx, qx or lx.",
-                callback=_life_table,
                 metavar="FILE",
             ),
             option(
@@ -104,7 +90,7 @@ ANALYSES = [
             ExtraPlot(
                 "onset-rate",
                 "Save a plot of the onset rate by age.",
-                lambda fit, o: fit.plot_onset_rate(interval=o["interval"], prob=o["prob"]),
+                lambda fit, o: fit.plot_onset_rate(**pick(o)),
             ),
             ExtraPlot(
                 "schedules",

@@ -6,9 +6,10 @@ from typing import Any
 import click
 
 import pystan_models as psm
-from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand, ExtraPlot, ExtraTable
-from pystan_models.cli.options import COLUMNS, NUMBERS, choice, option, take
+from pystan_models.cli import options, output, reading
+from pystan_models.cli.analysis import AnalysisCommand
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
+from pystan_models.cli.options import COLUMNS, NUMBERS, option, take
 
 _VISITS = "VISITS has a row per visit, with the person, the age and the results."
 _TESTS = option("--tests", "Columns of screening results.", type=COLUMNS, required=True)
@@ -22,14 +23,10 @@ _HORIZON = option("--horizon", "Years for the odds ratios.", type=float, default
 _FROM_AGE = option(
     "--from-age", "Where odds ratios and curves start; by default the origin.", type=float
 )
-_INTERVAL = (
-    choice("--interval", "Equal tails, or highest density.", ("eti", "hdi")),
-    option("--prob", "The intervals' probability.", type=float, default=0.95),
-)
 _CURVES = (
     _HORIZON,
     _FROM_AGE,
-    option("--profiles", "A table of covariates, a row for each curve.", metavar="FILE"),
+    options.PROFILES,
     option("--ages", "The curves' ages; by default every year.", type=NUMBERS),
 )
 
@@ -44,18 +41,14 @@ def _formula(required: bool) -> click.Option:
     return option("--formula", help, required=required)
 
 
-def _pick(given: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    return {name: given[name] for name in (*names, "interval", "prob")}
-
-
 def _curves(given: Mapping[str, Any]) -> dict[str, Any]:
-    return _pick(given, "profiles", "ages", "from_age")
+    return pick(given, "profiles", "ages", "from_age")
 
 
 _ODDS_RATIOS = ExtraTable(
     "odds-ratios",
     "Odds ratios within the horizon",
-    lambda fit, o: fit.odds_ratios(**_pick(o, "horizon", "from_age")),
+    lambda fit, o: fit.odds_ratios(**pick(o, "horizon", "from_age")),
 )
 
 ANALYSES = [
@@ -80,7 +73,7 @@ ANALYSES = [
             ExtraTable(
                 "undiagnosed",
                 "Probability of undiagnosed disease at the last visit",
-                lambda fit, o: fit.undiagnosed(**_pick(o, "visits")),
+                lambda fit, o: fit.undiagnosed(**pick(o, "visits")),
             ),
         ],
         plots=[
@@ -119,7 +112,7 @@ ANALYSES = [
 def _inputs(values: dict[str, Any]) -> dict[str, Any]:
     """The table and the sampler, in place of their options."""
     sampler = psm.Sampler(**take(values, options.SAMPLER))
-    visits = psm.read_table(values.pop("visits"), **take(values, options.READING))
+    visits = reading.read_one(values, "visits")
     return values | {"visits": visits, "sampler": sampler}
 
 
@@ -168,7 +161,7 @@ def _detection_bias(
     else:
         output.write_table(build(table or "summary"), format)
         notes = [note for fit in fits for note in fit._record.study.notes]
-        _tell(list(dict.fromkeys(notes)), bias.seed)
+        _tell(notes, bias.seed)
     if report:
         bias.report(report, interval=interval, prob=prob)
     if plot:
@@ -180,8 +173,7 @@ def _detection_bias(
 
 
 def _tell(notes: Sequence[str], seed: int | None) -> None:
-    for note in notes:
-        output.tell(f"Note: {note}")
+    output.tell_notes(notes)
     output.tell(f"Seed {seed}.")
 
 
@@ -205,7 +197,14 @@ def _sensitivity(format: str, **values: Any) -> None:
 
 
 _PRIOR, _ = options.PRIORS
-_RUNNING = (_PRIOR, options.SEED, options.FORMAT, *_INTERVAL, *options.SAMPLER, *options.READING)
+_RUNNING = (
+    _PRIOR,
+    options.SEED,
+    options.FORMAT,
+    *options.INTERVAL,
+    *options.SAMPLER,
+    *reading.OPTIONS,
+)
 
 COMMANDS = [
     click.Command(
@@ -287,7 +286,7 @@ SIMULATORS = [
             option("--free-at-entry", "Enrol only men without disease.", is_flag=True),
             option("--decimals", "The decimals of age.", type=int, default=1),
             options.SEED,
-            option("--to", "The file to write, in place of standard output.", metavar="FILE"),
+            options.TO,
         ],
     )
 ]

@@ -7,28 +7,19 @@ import click
 
 import pystan_models as psm
 from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand, ExtraPlot, ExtraTable
-from pystan_models.cli.options import COLUMNS, Separated, choice, option
-
-
-def _pairs(given: Sequence[str], example: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in given:
-        name, _equals, value = (part.strip() for part in text.partition("="))
-        if not (name and value) or name in pairs:
-            raise click.BadParameter(f"give each name once, like {example}, not {text}")
-        pairs[name] = value
-    return pairs
+from pystan_models.cli.analysis import AnalysisCommand
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
+from pystan_models.cli.options import COLUMNS, Separated, choice, option, pairs
 
 
 def _numbers(given: Sequence[str], example: str) -> dict[str, float]:
-    return {name: click.FLOAT(value) for name, value in _pairs(given, example).items()}
+    return {name: click.FLOAT(value) for name, value in pairs(given, example).items()}
 
 
 def _examiner_formula(_: click.Context, __: click.Parameter, given: Sequence[str]) -> Any:
     if len(given) == 1 and ("=" not in given[0] or "(" in given[0].partition("=")[0]):
         return given[0]
-    return _pairs(given, "cbe=nurse_experience") or None
+    return pairs(given, "cbe=nurse_experience") or None
 
 
 def _threshold(_: click.Context, __: click.Parameter, text: str | None) -> Any:
@@ -37,32 +28,13 @@ def _threshold(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     return _numbers(text.split(","), "mammography=0.1,cbe=0.05")
 
 
-def _values(text: str) -> list[Any]:
-    """Values with commas between, or a range of whole numbers such as 50:69."""
-    first, _colon, last = text.partition(":")
-    if first.isdecimal() and last.isdecimal() and 0 <= int(last) - int(first) < 10_000:
-        return list(range(int(first), int(last) + 1))
-    return [value.strip() for value in text.split(",")]
-
-
-def _profiles(_: click.Context, __: click.Parameter, given: Sequence[str]) -> Any:
-    """A file's table, or each column's values. A file is read now, before the long work."""
-    if len(given) == 1 and "=" not in given[0]:
-        return psm.read_table(given[0])
-    return {name: _values(text) for name, text in _pairs(given, "age=50,60").items()} or None
-
-
-def _interval(given: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: given[name] for name in ("interval", "prob")}
-
-
 def _setting(given: Mapping[str, Any]) -> dict[str, Any]:
     who = {"examiners": given["by"] or None, "site": given["at_site"], "unnamed": given["unnamed"]}
-    return who | _interval(given)
+    return who | pick(given)
 
 
 def _league(given: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: given[name] for name in ("quantity", "threshold", "alone")} | _interval(given)
+    return pick(given, "quantity", "threshold", "alone")
 
 
 def _curves(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -79,6 +51,7 @@ ANALYSES = [
         "Accuracy of screening tests, by person, examiner and site, when some missed cancers are "
         "never recorded.\n\nDATA has a row per person or counted pattern, and a column per test.",
         files=["data"],
+        slow=True,
         model_options=[
             option("--tests", "Columns of test results.", type=COLUMNS, required=True),
             option("--cancer", "Column of recorded cancer.", required=True, metavar="COLUMN"),
@@ -95,7 +68,7 @@ ANALYSES = [
             option("--site-formula", "The sites' covariates, such as 'log(volume)'."),
             options.COUNT,
             option("--dependence", "Add a person's effect on every test.", is_flag=True),
-            option("--nodes", "Nodes of the quadrature over that effect.", type=int, default=15),
+            option("--quadrature-points --nodes", "Nodes for that effect.", type=int, default=15),
             option(
                 "--preset",
                 "The thesis's priors, for mammography and then the breast examination.",
@@ -103,18 +76,12 @@ ANALYSES = [
             ),
         ],
         table_options=[
-            option(
-                "--profiles",
-                "For whom to predict: a file, or repeated values like age=50:69 and density=0,1.",
-                multiple=True,
-                callback=_profiles,
-                metavar="FILE|COLUMN=VALUES",
-            ),
+            options.PROFILES,
             option(
                 "--by",
                 "Predict for a named examiner. May be repeated, for each test.",
                 multiple=True,
-                callback=lambda _, __, given: _pairs(given, "mammography=R7"),
+                callback=lambda _, __, given: pairs(given, "mammography=R7"),
                 metavar="TEST=EXAMINER",
             ),
             option("--at-site", "Predict for a named site.", metavar="SITE"),
@@ -220,7 +187,7 @@ SIMULATORS = [
             option("--single-test-share", "Sites with mammography alone.", type=float, default=0.0),
             option("--exact-age", "Give ages with fractions.", is_flag=True),
             options.SEED,
-            option("--to", "The file to write, in place of standard output.", metavar="FILE"),
+            options.TO,
         ],
     )
 ]

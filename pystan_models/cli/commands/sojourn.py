@@ -8,7 +8,8 @@ import click
 
 import pystan_models as psm
 from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand, ExtraPlot, ExtraTable
+from pystan_models.cli.analysis import AnalysisCommand
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
 from pystan_models.cli.options import NUMBERS, choice, option
 
 
@@ -37,13 +38,8 @@ def _schedule_option(required: bool) -> click.Option:
     )
 
 
-def _interval(given: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: given[name] for name in ("interval", "prob")}
-
-
 def _plan(given: Mapping[str, Any]) -> dict[str, Any]:
-    named = {name: given[name] for name in ("horizon", "people", "against")}
-    return {"schedules": given["schedule"] or None, **named, **_interval(given)}
+    return {"schedules": given["schedule"] or None, **pick(given, "horizon", "people", "against")}
 
 
 _LOOKBACK = option(
@@ -83,7 +79,7 @@ ANALYSES = [
             ExtraTable(
                 "expected-counts",
                 "Observed and expected cases",
-                lambda fit, o: fit.expected_counts(**_interval(o)),
+                lambda fit, o: fit.expected_counts(**pick(o)),
             ),
             ExtraTable("goodness-of-fit", "Goodness of fit", lambda fit, _: fit.goodness_of_fit()),
             ExtraTable(
@@ -94,12 +90,12 @@ ANALYSES = [
             ExtraTable(
                 "lead-time",
                 "Lead time of screen-detected cancers",
-                lambda fit, o: fit.lead_time(o["over"] or (), **_interval(o)),
+                lambda fit, o: fit.lead_time(o["over"] or (), **pick(o)),
             ),
             ExtraTable(
                 "sojourn-under",
                 "Share of cancers with a sojourn under each time",
-                lambda fit, o: fit.sojourn_under(o["under"], **_interval(o)),
+                lambda fit, o: fit.sojourn_under(o["under"], **pick(o)),
                 needs=["under"],
             ),
             ExtraTable(

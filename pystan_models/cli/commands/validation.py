@@ -5,9 +5,10 @@ from typing import Any
 import click
 
 import pystan_models as psm
-from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand, ExtraPlot, ExtraTable
-from pystan_models.cli.options import COLUMNS, choice, option, take
+from pystan_models.cli import options, output, reading
+from pystan_models.cli.analysis import AnalysisCommand
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
+from pystan_models.cli.options import COLUMNS, choice, option
 
 ANALYSES = [
     AnalysisCommand(
@@ -27,7 +28,7 @@ ANALYSES = [
             ExtraTable(
                 "naive",
                 "Corrected figures, and those from validated people alone",
-                lambda fit, o: fit.against_naive(interval=o["interval"], prob=o["prob"]),
+                lambda fit, o: fit.against_naive(**pick(o)),
             ),
             ExtraTable("counts", "People by stratum and report", lambda fit, _: fit.counts()),
         ],
@@ -35,18 +36,16 @@ ANALYSES = [
             ExtraPlot(
                 "naive",
                 "Save a plot of the corrected figures beside the naive ones.",
-                lambda fit, o: fit.plot_against_naive(interval=o["interval"], prob=o["prob"]),
+                lambda fit, o: fit.plot_against_naive(**pick(o)),
             )
         ],
     )
 ]
 
 
-def _design(
-    strata: str, estimator: str, table: str, format: str, plot: str | None, **values: Any
-) -> None:
-    output.check_destinations([], [plot], [strata])
-    plan = psm.read_table(strata, **take(values, options.READING))
+def _design(estimator: str, table: str, format: str, plot: str | None, **values: Any) -> None:
+    output.check_destinations([], [plot], [values["strata"]])
+    plan = reading.read_one(values, "strata")
     aims = {name: value for name, value in values.items() if value is not None}
     if not aims and plan.has("positive_rate") and plan.has("negative_rate"):
         errors = psm.validation_precision(plan, estimator)
@@ -64,8 +63,7 @@ def _design(
         click.echo(design)
     elif format == "csv":
         output.write_table(tables[table], format)
-        for note in design.notes:
-            output.tell(f"Note: {note}")
+        output.tell_notes(design.notes)
     else:
         facts = ("estimator", "sample_size", "cost", "budget", "targets_met", "notes")
         output.write_json({name: getattr(design, name) for name in facts} | tables)
@@ -102,16 +100,16 @@ COMMANDS = [
             choice("--table", "The table of a design that CSV holds.", ("strata", "precision")),
             options.FORMAT,
             options.PLOT,
-            *options.READING,
+            *reading.OPTIONS,
         ],
     )
 ]
 
 
-def _simulate(strata: str | None, to: str | None, **values: Any) -> None:
-    path = strata or str(psm.datasets.path("prostate_reports"))
-    output.check_destinations([to], [], [path])
-    plan = psm.read_table(path, **take(values, options.READING))
+def _simulate(to: str | None, **values: Any) -> None:
+    values["strata"] = values["strata"] or str(psm.datasets.path("prostate_reports"))
+    output.check_destinations([to], [], [values["strata"]])
+    plan = reading.read_one(values, "strata")
     output.write_synthetic(psm.simulate_validation(plan, **values), to)
 
 
@@ -128,8 +126,8 @@ SIMULATORS = [
                 "--sampling", "Each person by chance, or set numbers.", ("independent", "fixed")
             ),
             options.SEED,
-            option("--to", "The file to write, in place of standard output.", metavar="FILE"),
-            *options.READING,
+            options.TO,
+            *reading.OPTIONS,
         ],
     )
 ]

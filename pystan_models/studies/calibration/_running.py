@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pystan_models.arguments import whole_number
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, ProgramError, check_choice, silenced
 from pystan_models.files import PathLike
@@ -25,7 +26,7 @@ from pystan_models.inference.source import Source
 from pystan_models.reporting import text
 from pystan_models.resources import STAN_DIR, __version__
 from pystan_models.studies import uniformity
-from pystan_models.studies.running import check_count, replicate_seeds, run_missing
+from pystan_models.studies.running import replicate_seeds, run_missing
 from pystan_models.studies.simulation import worker_sampler
 from pystan_models.studies.store import open_store
 
@@ -213,7 +214,7 @@ def calibrate(
         engine: As in `Sampler`.
         seed, store, executor, workers, progress: As in `simulation_study`.
     """
-    check_count("replicates", replicates)
+    whole_number("replicates", replicates)
     known = trials()
     wanted = [programs] if isinstance(programs, str) else list(programs or known)
     for name in wanted:

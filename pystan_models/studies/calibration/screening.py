@@ -91,7 +91,7 @@ def _dependence(rng: np.random.Generator) -> _Drawn:
     data = simulate_screening(
         1000, sites=1, examiners=[1, 1, 1], truth=truth.values, seed=rng.integers(2**31).item()
     )
-    options: dict[str, Any] = {"dependence": True, "nodes": 11, "priors": truth.priors}
+    options: dict[str, Any] = {"dependence": True, "quadrature_points": 11, "priors": truth.priors}
     return {name: truth.values[name] for name in truth.priors}, partial(
         fit_screening, data, tests, "cancer", **options
     )

@@ -1,0 +1,113 @@
+"""Every command reads its files through the one reader, side tables too."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import pystan_models as psm
+from helpers import run
+from pystan_models.inference.job import Job
+
+BRIEF = ("--seed", 1, "--engine", "embedded", "--chains", 1, "--warmup", 60, "--draws", 30)
+
+
+def workbook(path, **sheets):
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"Notes": ["none"]}).to_excel(book, sheet_name="Read me")
+        for name, table in sheets.items():
+            table.to_excel(book, sheet_name=name, index=False)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("command", "flags"),
+    [
+        ("design", "--budget 500"),
+        ("simulate validation", "--seed 1"),
+        ("detection-bias", "--tests psa,dre --reference biopsy --formula black --origin 50"),
+        ("onset-sensitivity", "--tests psa,dre --reference biopsy --origins 50"),
+    ],
+)
+def test_a_workbook_gives_what_a_csv_does(command, flags, tmp_path):
+    onset = "--tests" in flags
+    table = psm.simulate_onset(300, seed=1) if onset else psm.datasets.load("prostate_reports")
+    table.to_csv(tmp_path / "a.csv", index=False)
+    table.to_excel(tmp_path / "one.xlsx", index=False)
+    workbook(tmp_path / "two.xlsx", Data=table)
+    plain, one, two = (
+        run(*command.split(), tmp_path / file, *more, *flags.split(), *BRIEF * onset).stdout
+        for file, *more in (["a.csv"], ["one.xlsx"], ["two.xlsx", "--sheet", "data"])
+    )
+    assert plain
+    assert plain == one == two
+
+
+def test_an_option_may_be_for_one_of_two_files(tmp_path):
+    screens, intervals = (psm.datasets.load(f"obsp_{kind}") for kind in ("screens", "intervals"))
+    flags = ("--group", screens.columns[0], "--method", "ml", "--format", "csv")
+    plain = run("sojourn", *map(psm.datasets.path, ["obsp_screens", "obsp_intervals"]), *flags)
+    book = workbook(tmp_path / "a.xlsx", A=screens, B=intervals)
+    intervals.to_csv(text := tmp_path / "b.txt", index=False, sep="~")
+    assert plain.exit_code == 0
+    for words in (
+        (book, book, "--sheet", "A", "--sheet", "B"),
+        (book, book, "--sheet", "intervals=B", "--sheet", "A"),
+        (book, text, "--sheet", "screens=A", "--delimiter", "intervals=~"),
+    ):
+        assert run("sojourn", *words, *flags).stdout == plain.stdout
+
+
+@pytest.fixture
+def risk(tmp_path):
+    table = psm.simulate_latent_class(400, 0.3, [0.9] * 3, [0.9] * 3, odds_ratio=2, seed=1)
+    book = workbook(tmp_path / "a.xlsx", Data=table, Who=pd.DataFrame({"exposed": [0, 1]}))
+    tests = ",".join(name for name in table if name.startswith("test"))
+    model = ("latent-class", book, "--sheet", "Data", "--tests", tests, "--formula", "exposed")
+    return book, lambda *more: run(*model, *BRIEF, "--format", "json", *more)
+
+
+def test_the_remedy_for_a_side_table_works(risk, tmp_path):
+    book, fit = risk
+    expected = json.loads(fit("--profiles", "exposed=0,1").stdout)["risk"]
+    assert [row["covariates"] for row in expected] == ["exposed=0", "exposed=1"]
+    assert '--sheet "profiles=Read me"' in fit("--profiles", book).stderr
+    assert json.loads(fit("--profiles", book, "--sheet", "profiles=Who").stdout)["risk"] == expected
+
+    (file := tmp_path / "who.csv").write_text("exposed;name\n1,000;a\n")
+    assert '--decimal "profiles=,"' in fit("--profiles", file).stderr
+    done = fit("--profiles", file, "--decimal", "profiles=,")
+    assert json.loads(done.stdout)["risk"][0]["estimate"] == expected[1]["estimate"]
+
+
+def test_a_mistake_in_one_output_costs_no_other(risk, tmp_path):
+    files = [tmp_path / name for name in ("fit.nc", "fit.html", "fit.png")]
+    flags = [
+        word for pair in zip(("--save", "--report", "--plot"), files, strict=True) for word in pair
+    ]
+    done = risk[1]("--reference", "biopsy", *flags)
+    assert done.exit_code == 2
+    assert "biopsy" in done.stderr
+    assert all(file.stat().st_size for file in files)
+    assert json.loads(done.stdout)["summary"]
+
+
+def test_an_option_that_no_output_used_is_named(risk):
+    assert "Warning: --people affects only" in risk[1]("--table", "priors", "--people", 5).stderr
+    assert "--people" not in risk[1]("--reference", "test_1", "--people", 400).stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("--profiles age=50", 'no column "density"'), ("--at-site Oz --profiles density=1", "Oz")],
+)
+def test_a_slow_fit_does_not_start_if_its_tables_would_fail(flags, message, tmp_path, monkeypatch):
+    table = psm.simulate_screening(2000, sites=3, truth={"baseline_prevalence": 0.05}, seed=1)
+    table.to_csv(file := tmp_path / "a.csv", index=False)
+    draws, real = [], Job.run
+    monkeypatch.setattr(Job, "run", lambda *given: draws.append(given[3].draws) or real(*given))
+    model = "--tests mammography,cbe --cancer cancer --site site --formula density --draws 900"
+    done = run("screening", file, *model.split(), "--table", "accuracy", *flags.split())
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert message in done.stderr
+    assert 900 not in draws
