@@ -105,7 +105,9 @@ def _read(data: pd.DataFrame | PathLike, argument: str, options: ReadOptions) ->
 def _without(table: Table, rows: Bools, kind: str) -> Table:
     if not rows.any():
         return table
-    notes = [*table.notes, f"{table.source}: skipped the {kind} {table.where(rows)}."]
+    place = table.where_for_a_note(rows)
+    skipped = f"the {kind} {place}" if place.startswith("row") else f"{place} ({kind})"
+    notes = [*table.notes, f"{table.source}: skipped {skipped}."]
     return Table(table.frame[~rows], table.source, table.options, notes, table.semicolons)
 
 

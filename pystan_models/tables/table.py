@@ -15,6 +15,7 @@ from pystan_models.tables.options import ReadOptions, option
 
 NOT_DONE = -1  # a missing result in the array from `Table.binary`
 _LARGEST_COUNT = 1e12
+_FEWEST_IDS = 10
 _COUNT_HEADERS = ("count", "counts", "n", "freq", "_freq", "frequency")
 
 
@@ -69,6 +70,12 @@ class Table:
         names = self.rows[np.asarray(rows)]
         more = [f"{len(names) - 5:,} more"] if len(names) > 5 else []
         return f"row{'s' * (len(names) > 1)} {listing([*names[:5], *more], 6)}"
+
+    def where_for_a_note(self, rows: Bools) -> str:
+        """`where` for what is saved and reported, which must not quote an index of people's ids."""
+        if self.rows.name is None and self.rows.dtype.kind in "iu":
+            return self.where(rows)
+        return f"{rows.sum():,} row{'s' * bool(rows.sum() > 1)}"
 
     def problem(self, column: str | None, message: str) -> None:
         """Record a problem. The message says what is wrong, in which rows, and what to do."""
@@ -290,6 +297,17 @@ class Table:
             levels.sort(key=lambda level: order[cells.folded(level)])
         place = {level: k for k, level in enumerate(levels)}
         return Labels(np.array([place[kept] for _, kept in pairs] + [-1])[codes], levels)
+
+    def doubts_about_ids(self, name: str | None, labels: Labels, counts: Ints) -> list[str]:
+        """A caution if a column that should name groups seems to name people."""
+        known = labels.codes >= 0
+        sizes = np.bincount(labels.codes[known], counts[known])
+        if (sizes == 1).sum() < max(_FEWEST_IDS, 0.8 * (sizes > 0).sum()):
+            return []
+        return [
+            f'{(sizes == 1).sum():,} labels of "{name}" have one person each. If they are ids, '
+            "leave the column out: a report or saved fit would show each person's results."
+        ]
 
     def holds_numbers(self, name: str) -> bool:
         """Whether most of the column's rows are numbers, so that the rest are likely mistakes."""

@@ -88,8 +88,8 @@ def read_patterns(
     untested = (results == NOT_DONE).all(axis=1) & (counts > 0)
     if untested.any():
         notes.append(
-            f"{counts[untested].sum():,} people have no result ({table.where(untested)}). "
-            "They are counted, but add no information."
+            f"{counts[untested].sum():,} people have no result "
+            f"({table.where_for_a_note(untested)}). They are counted, but add no information."
         )
     if empty := [g for g, size in zip(groups, patterns.group_sizes, strict=True) if size == 0]:
         notes.append(f"Nobody is in group {listing(empty)}: its prevalence is its prior.")

@@ -167,7 +167,7 @@ def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Hi
     if (late := detected & (delay > _SAME_AGE)).any():
         notes.append(
             f"{exits.source}: follow-up ends at the screen that found the cancer, not at the later "
-            f"{columns.exit_age}, in {exits.where(late)}."
+            f"{columns.exit_age}, in {exits.where_for_a_note(late)}."
         )
     exit_age = np.where(detected | (delay < _SAME_AGE), age[last], exit_age)
     return Histories(person, age, positive, exit_age, outcome, ids, exits, columns, notes)

@@ -111,8 +111,9 @@ def read_cohort(
     notes = list(table.notes)
     if (untested := real & ~done.any(axis=1)).any():
         notes.append(
-            f"{counts[untested].sum():,} people have no result ({table.where(untested)}). Their "
-            "cancers are taken to be recorded as often as those that screening missed."
+            f"{counts[untested].sum():,} people have no result "
+            f"({table.where_for_a_note(untested)}). Their cancers are taken to be recorded as "
+            "often as those that screening missed."
         )
     kept = results[real], found[real], counts[real]
     return Cohort(
