@@ -119,6 +119,10 @@ def test_a_prior_on_the_odds_ratio_passes_into_the_missed_cases():
     assert_matches(row(summary, "missed"), mean * simple, rounding=1)
     share = fit.below_threshold(source="pathology", long_run=True)["estimate"][0]
     assert share == pytest.approx(9804 / (10613 + mean * simple), abs=0.001)
+    for method in (fit.compare_models, fit.select_model):
+        with pytest.warns(psm.ModelWarning, match="its median, 1.49,"):
+            assert method()["total"][0] == pytest.approx(10613 + np.exp(0.4) * simple)
+    assert "was given the prior LogNormal(0.4, 0.3)" in fit._about().method
     table = fit.odds_ratio_table([1, 3])
     assert list(table["missed"]) == pytest.approx([simple, 3 * simple], rel=0.01)
     classical = dutch(strata=None, odds_ratio=1, method="ml").fit().odds_ratio_table([1, 3])
@@ -135,6 +139,7 @@ def test_keeps_sparse_hospitals_and_finds_the_one_that_fails():
     assert fit.by_stratum()["observed"].sum() == len(table) + 1
     assert fit.by_stratum()["upper"].between(0.5, 1).all()
     assert any("no case was found by two sources" in note for note in fit.notes)
+    assert not any("priors set that figure" in note for note in fit.notes)
     for how in (
         {},
         {"long_run": True},
@@ -154,6 +159,9 @@ def test_an_sd_fixed_at_zero_pools_completely():
     fit = dutch(odds_ratio=1, priors={"capture_sd": psm.Fixed(0)}).fit()
     assert np.ptp(fit.draws("missed_odds"), axis=1).max() < 1e-12
     assert_matches(row(fit.summary(), "missed"), 809 * 1673 / 8131, rounding=0.5)
+    assert fit.description.endswith("completely pooled")
+    assert "pathology and medical_records was pooled completely" in fit._about().method
+    assert "partly" not in fit._about().method
 
 
 def test_no_overlap_needs_the_users_own_prior():
@@ -162,6 +170,31 @@ def test_no_overlap_needs_the_users_own_prior():
         bayes(table)
     with pytest.warns(psm.ModelWarning, match="Your priors set it"):
         bayes(table, priors={"central_capture": psm.Beta(30, 30)})
+
+
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
+def test_a_stratum_with_no_overlap_that_sets_the_total_is_named():
+    table = twin.two_sources(*((80, 12 + k, 9) for k in range(4)), (0, 60, 50))
+    with pytest.warns(psm.ModelWarning, match='in stratum "s5", where 110 .* record linkage'):
+        bayes(table, strata="stratum", sampler=replace(EMBEDDED, chains=2, draws=300, warmup=200))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
+def test_so_is_one_whose_only_overlap_an_interaction_takes():
+    rows = [("n", 1, 0, 0), ("n", 0, 1, 0), ("n", 1, 1, 0)]
+    rows += [("s", 1, 0, 0), ("s", 0, 0, 1), ("s", 1, 0, 1)]
+    table = pd.DataFrame(rows, columns=["site", *"abc"]).assign(count=[200, 150, 300] * 2)
+    with pytest.warns(psm.ModelWarning, match='in stratum "n", where 650 .* model needs are empty'):
+        bayes(table, "abc", strata="site", interactions=[("a", "b")])
+
+
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
+def test_a_long_tail_is_flagged():
+    priors = {"central_capture": psm.LogitNormal(0, 5)}
+    with pytest.warns(psm.ModelWarning, match="mean is over three times their median"):
+        bayes(twin.two_sources((0, 20, 15)), priors=priors)
 
 
 def test_ignored_dependence_is_flagged():

@@ -61,6 +61,26 @@ def least_deviance(design, count, unseen, missed, odds_ratio=1, starts=6):
         )
 
 
+def least_rise(strata, missed, odds_ratio=1):
+    """`least_deviance` for `two_sources`, with the extra cases started in each stratum in turn."""
+    both, only_a, only_b = np.array(strata, dtype=float).T
+
+    def deviance(logs):
+        hidden = np.exp(logs)
+        # Given the unseen mean, the best fit moves the same number into each lone cell.
+        middle, product = only_a + only_b + hidden, only_a * only_b - hidden * both
+        moved = -2 * product / (middle + np.sqrt(np.maximum(middle**2 - 4 * product, 0)))
+        means = np.maximum([both - moved, only_a + moved, only_b + moved], 1e-300)
+        total = odds_ratio * hidden.sum()
+        value = special.kl_div([both, only_a, only_b], means).sum() + special.kl_div(missed, total)
+        return 2 * value, 2 * (moved + (1 - missed / total) * odds_ratio * hidden)
+
+    near = only_a * only_b / both + 0.05
+    starts = np.log(near + np.eye(len(near)) * max(missed / odds_ratio - near.sum(), 0))
+    bounds = [(-25, 20)] * len(near)
+    return min(optimize.minimize(deviance, x, jac=True, bounds=bounds).fun for x in starts)
+
+
 def posterior_of_missed(both, only_a, only_b, most=3000):
     """Exact probabilities of 0, 1, ... missed cases: uniform capture priors, 1 / N on the total."""
     total = both + only_a + only_b + np.arange(most)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pystan_models.analyses.capture_recapture import existence, wording
+from pystan_models.analyses.capture_recapture import existence, selection, wording
 from pystan_models.analyses.capture_recapture.counts import Counts, read_counts
 from pystan_models.analyses.capture_recapture.loglinear import blocks
 from pystan_models.analyses.capture_recapture.pooling import RoughFit, layers
@@ -42,6 +42,7 @@ def prepare_capture_recapture(
     interactions: Interactions = None,
     odds_ratio: float | Prior | str = 1,
     chapman: bool = False,
+    alpha: float = selection.ALPHA,
     priors: PriorsLike | None = None,
     prior_only: bool = False,
 ) -> Job:
@@ -49,7 +50,9 @@ def prepare_capture_recapture(
     if chapman or asks_to_select(interactions):
         asked = "Chapman's correction" if chapman else "Selecting the interactions"
         raise InputError(f'{asked} is classical. Give method="ml" (--method ml) as well.')
-    counts, description, notes = read_counts(data, sources, count, strata)
+    alpha = selection.read_alpha(alpha)
+    counts, description, notes, cautions = read_counts(data, sources, count, strata)
+    notes += selection.idle_alpha(alpha)
     terms, names_strata = read_interactions(interactions, counts)
     between = _between_sources(terms, counts)
     chosen = _priors(counts, between, odds_ratio, priors)
@@ -58,7 +61,7 @@ def prepare_capture_recapture(
             "The Bayesian model always lets each source's capture vary with the strata, so only "
             "the interactions between sources were used."
         )
-    cautions = [] if prior_only else _identification(counts, between, chosen)
+    cautions += [] if prior_only else _identification(counts, between, chosen)
 
     joint = np.array([counts.having(term) for term in between], dtype=float)
     joint = joint.reshape(len(between), len(counts.patterns)).T
@@ -77,15 +80,19 @@ def prepare_capture_recapture(
         "prior_only": prior_only,
     }
     ratio = chosen["odds_ratio"][0].prior
-    if lonely := int((counts.found.sum(axis=1) == counts.observed).sum()) * (len(counts) > 1):
+    if lonely := int(counts.no_overlap.sum()) * (len(counts) > 1):
         notes.append(
             f"In {counted(lonely, 'stratum', 'strata')} no case was found by two sources. Every "
-            "case is kept, and the estimates there lean on the other strata."
+            "case is kept, but the data there set no upper limit on the missed cases: the pooling "
+            "and its priors do."
         )
     notes.append(wording.assumptions(counts, between, ratio))
     model = Model.within_strata(counts).plus(between)
-    details = counts.details() | {"terms": model.terms}
-    description += ", partly pooled" * (len(counts) > 1)
+    details = counts.details() | {"terms": model.terms, "alpha": alpha}
+    details["median_odds_ratio"] = float(chosen["odds_ratio"][0].quantile(0.5))
+    if len(counts) > 1:
+        varies = any(choice.prior != Fixed(0) for choice in chosen["capture_sd"])
+        description += f", {'partly' if varies else 'completely'} pooled"
     study = Study(description, details, {"counts": counts.to_table()}, notes, cautions)
     outputs = _outputs(counts, between, isinstance(ratio, Fixed) and ratio.value == 1)
     return Job(PROGRAM, stan_data, outputs, chosen, rough.start, study, _settings(counts), counts)

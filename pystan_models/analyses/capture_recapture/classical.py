@@ -27,7 +27,6 @@ class Estimator:
     def __init__(self, counts: Counts, fit: LogLinear, chapman: bool = False) -> None:
         self.counts, self.fit, self._chapman = counts, fit, chapman
         self._profile = Profile(fit)
-        self._known: dict[tuple[bytes, float, float], tuple[float, ...]] = {}
 
     @classmethod
     def of(cls, counts: Counts, model: Model, chapman: bool = False) -> Self:
@@ -36,11 +35,7 @@ class Estimator:
 
     def missed(self, subsets: Sequence[Subset], odds_ratio: float, prob: float) -> pd.DataFrame:
         """``estimate, sd, lower, upper`` for each subset."""
-        rows = []
-        for subset in subsets:
-            if (key := (subset.strata.tobytes(), odds_ratio, prob)) not in self._known:
-                self._known[key] = self._row(subset.strata, odds_ratio, prob)
-            rows.append(self._known[key])
+        rows = [self._row(subset.strata, odds_ratio, prob) for subset in subsets]
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def _row(self, strata: Ints, odds_ratio: float, prob: float) -> tuple[float, ...]:

@@ -66,6 +66,11 @@ class Counts:
         return np.asarray(self.count @ self.patterns.astype(float))
 
     @cached_property
+    def no_overlap(self) -> Bools:
+        """The strata in which no case was found by two sources."""
+        return np.asarray(self.found.sum(axis=1) == self.observed)
+
+    @cached_property
     def figures(self) -> list[Subset]:
         """All strata together, and then each level of each variable."""
         figures = [Subset("", "", np.arange(len(self)))]
@@ -123,8 +128,8 @@ class Counts:
 
 def read_counts(
     data: TableLike, sources: Sequence[str], count: str | None, strata: str | Sequence[str] | None
-) -> tuple[Counts, str, list[str]]:
-    """The counts in a table, a line that describes them, and notes on how it was read."""
+) -> tuple[Counts, str, list[str], list[str]]:
+    """The counts in a table, a line that describes them, and notes and cautions on the table."""
     sources, variables = column_names("sources", sources), column_names("strata", strata)
     if not 2 <= len(sources) <= MOST_SOURCES:
         raise InputError(
@@ -169,7 +174,12 @@ def read_counts(
     table.check()
     where = f" in {counted(len(counts), 'stratum', 'strata')}" if variables else ""
     described = f"{counted(matrix.sum(), 'case')}{where} ({counted(len(table), 'row')})"
-    return counts, f"{described}, {len(sources)} sources", notes
+    cautions = [
+        doubt
+        for variable, own in zip(variables, labels, strict=True)
+        for doubt in table.doubts_about_ids(variable, own, cases)
+    ]
+    return counts, f"{described}, {len(sources)} sources", notes, cautions
 
 
 def _read_cases(table: Table, sources: list[str], count: str | None) -> tuple[Ints, Ints]:

@@ -3,9 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from pystan_models.analyses.capture_recapture import selection, wording
+from pystan_models.analyses.capture_recapture import review, selection, wording
 from pystan_models.analyses.capture_recapture.bayesian import prepare_capture_recapture
 from pystan_models.analyses.capture_recapture.classical import Estimator
 from pystan_models.analyses.capture_recapture.counts import Counts, read_counts
@@ -17,13 +15,12 @@ from pystan_models.analyses.capture_recapture.terms import (
     read_interactions,
 )
 from pystan_models.arguments import refuse_if_classical
-from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.errors import InputError, check_choice
 from pystan_models.files import PathLike
 from pystan_models.inference.distributions import Fixed, Prior
 from pystan_models.inference.priors import PriorsLike
 from pystan_models.inference.record import Study
 from pystan_models.inference.sampler import Sampler
-from pystan_models.reporting.text import counted
 from pystan_models.tables.reading import TableLike
 
 
@@ -37,6 +34,7 @@ def fit_capture_recapture(
     odds_ratio: float | Prior | str = 1,
     method: str = "bayes",
     chapman: bool = False,
+    alpha: float = selection.ALPHA,
     priors: PriorsLike | None = None,
     prior_only: bool = False,
     seed: int | None = None,
@@ -62,6 +60,7 @@ def fit_capture_recapture(
         method: "bayes" pools capture probabilities partly across strata. "ml" is the log-linear
             model, which for two sources and no interactions is the simple estimate.
         chapman: For "ml" with two sources, apply Chapman's correction in each stratum.
+        alpha: The level of the tests in "select", and the default for `select_model`.
         priors: Priors by name: ``central_capture``, ``capture_sd``, ``interaction`` and
             ``odds_ratio``. A label narrows one, as in ``"central_capture[pathology]"``.
         prior_only: Draw from the priors, leaving out the likelihood.
@@ -80,6 +79,7 @@ def fit_capture_recapture(
             interactions=interactions,
             odds_ratio=odds_ratio,
             chapman=chapman,
+            alpha=alpha,
             priors=priors,
             prior_only=prior_only,
         )
@@ -91,79 +91,44 @@ def fit_capture_recapture(
     refuse_if_classical(
         priors=priors, prior_only=prior_only, program=program, extra_data=extra_data
     )
-    return _classical(*read_counts(data, sources, count, strata), interactions, ratio, chapman)
+    alpha, read = selection.read_alpha(alpha), read_counts(data, sources, count, strata)
+    return _classical(*read, interactions, ratio, chapman, alpha)
 
 
 def _classical(
     counts: Counts,
     description: str,
     notes: list[str],
+    cautions: list[str],
     interactions: Interactions,
     ratio: Fixed,
     chapman: bool,
+    alpha: float,
 ) -> CaptureRecaptureFit:
     tables, plain = {"counts": counts.to_table()}, Model.within_strata(counts)
     if asks_to_select(interactions):
-        model, tables["selection"] = selection.select(counts, 0.05, ratio.value)
+        model, tables["selection"] = selection.select(counts, alpha, ratio.value)
         notes.append("The intervals take the selected model as given, so they are too narrow.")
     else:
         terms, spelt_out = read_interactions(interactions, counts)
         model = (Model.main_effects(counts) if spelt_out else plain).plus(terms)
+        notes += selection.idle_alpha(alpha)
     simple = len(counts.sources) == 2 and model == plain
     if chapman and not (simple and "selection" not in tables):
         raise InputError(
             "Chapman's correction is for two sources with no interactions. Leave out chapman."
         )
     estimator = Estimator.of(counts, model, bool(chapman))
-    cautions = _review(estimator, simple, chapman)
+    cautions += review.classical(counts, estimator.fit, simple, chapman, ratio.value)
+    notes += wording.shared_capture(counts, model) + review.small_cells(estimator.fit.test)
 
     name = "Chapman's estimate" if chapman else "simple estimate" if simple else "log-linear model"
     description += f", {name}" + " summed over strata" * (simple and len(counts) > 1)
     notes.append(wording.assumptions(counts, model.between(counts.sources), ratio))
     details = {"terms": model.terms, "odds_ratio": ratio.value, "chapman": bool(chapman)}
+    details["alpha"] = alpha
     study = Study(description, counts.details() | details, tables, notes, cautions)
     failed = "The log-linear fit did not converge: drop an interaction, or merge strata."
     fit = CaptureRecaptureFit._classical(study, [] if estimator.fit.converged else [failed])
     fit._estimator = estimator  # spares fitting again, as a loaded fit does
     return fit
-
-
-def _review(estimator: Estimator, simple: bool, chapman: bool) -> list[str]:
-    """Cautions on empty cells and on the fit. With no estimate at all, an error."""
-    fit, counts, cautions = estimator.fit, estimator.counts, []
-    if (failed := np.isnan(fit.missed)).any():
-        remedies = ["merge strata"] * (len(counts) > 1)
-        remedies += ["drop an interaction"] * bool(fit.model.between(counts.sources))
-        remedies += ['use method="bayes", which pools the strata'] * (len(counts) > 1)
-        remedy = ", or ".join(remedies or ["check the record linkage"])
-        remedy = f"{remedy[0].upper()}{remedy[1:]}."
-        remedy += " chapman=True (--chapman) gives a figure, but it is biased low." * simple
-        if failed.all():
-            raise InputError(f"No estimate exists: {fit.reason()}. {remedy}")
-        cautions.append(
-            f"No estimate exists in {counted(failed.sum(), 'stratum', 'strata')}, so the overall "
-            f"figures, and those of the levels concerned, are blank: {fit.reason()}. {remedy}"
-        )
-
-    def where(mask: Any) -> str:
-        names = [f'"{counts.strata[g].group}"' for g in np.flatnonzero(mask)]
-        return f" in stratum {listing(names)}" * bool(counts.variables)
-
-    if chapman and (none := counts.count[:, 2] == 0).any():
-        cautions.append(
-            f"No case was found by both {listing(counts.sources)}{where(none)}. Chapman's figure "
-            "and its upper limit are then too low: the data set no upper limit."
-        )
-    if (zero := fit.missed == 0).any():
-        cautions.append(
-            f"Empty cells put the estimate of missed cases at 0{where(zero)}. Standard errors "
-            "leave out that uncertainty; the profile intervals do not."
-        )
-    if simple and not chapman and not failed.any():
-        bias = float((fit.missed / counts.count[:, 2]).sum())  # to first order
-        if bias > max(1, 0.25 * np.sqrt(fit.variance(counts.figures[0].strata) + fit.missed.sum())):
-            cautions.append(
-                f"Small overlaps make the simple estimate too high, here by roughly {bias:,.0f} "
-                'cases. Give chapman=True (--chapman), or method="bayes".'
-            )
-    return cautions + wording.misfit(fit.statistics["deviance"], int(fit.statistics["df"]))

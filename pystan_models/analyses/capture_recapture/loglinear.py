@@ -10,9 +10,9 @@ from itertools import combinations
 from typing import Self
 
 import numpy as np
-from scipy.special import chdtrc, gammaln, xlogy
+from scipy.special import gammaln, xlogy
 
-from pystan_models.analyses.capture_recapture import existence
+from pystan_models.analyses.capture_recapture import existence, goodness
 from pystan_models.analyses.capture_recapture.counts import Counts
 from pystan_models.analyses.capture_recapture.terms import Model, Term
 from pystan_models.arrays import Floats, Ints
@@ -99,13 +99,6 @@ def blocks(counts: Counts, model: Model) -> list[Block]:
     return found
 
 
-def deviance(count: Floats, fitted: Floats) -> float:
-    """The Poisson deviance, in a form that keeps its precision when counts are large."""
-    some = count > 0
-    excess = fitted[some] / count[some] - 1
-    return float(2 * (count[some] @ (excess - np.log1p(excess)) + fitted[~some].sum()))
-
-
 def poisson_fit(count: Floats, design: Floats) -> tuple[Floats, bool]:
     """The coefficients of a model whose estimate exists, and whether they converged."""
     if len(count) == design.shape[1]:  # saturated
@@ -130,6 +123,8 @@ class BlockFit:
         fitted: The fitted count of each observed cell.
         missed: That of each unseen cell: NaN where there is no estimate.
         error: Rows whose products are the covariances of ``missed``.
+        bias: That of ``missed``, to first order. For the simple estimate bc / a it is bc / a².
+        basis: Orthonormal columns that span the design, weighted by the roots of ``fitted``.
     """
 
     block: Block
@@ -137,6 +132,8 @@ class BlockFit:
     fitted: Floats
     missed: Floats
     error: Floats
+    bias: Floats
+    basis: Floats
     converged: bool
 
     @classmethod
@@ -150,13 +147,19 @@ class BlockFit:
         settled = ~(support.vanishing | support.unbounded)
         missed = np.where(support.unbounded, np.nan, 0.0)
         missed[settled] = np.exp(unseen[settled] @ coefficients)
-        _, root = np.linalg.qr(design * np.sqrt(fitted[support.positive, None]))
-        error = np.linalg.solve(root.T, unseen.T).T * missed[:, None]
-        return cls(block, support, fitted, missed, error, converged)
+        basis = np.zeros((len(fitted), len(kept)))
+        weighted = design * np.sqrt(fitted[support.positive, None])
+        basis[support.positive], root = np.linalg.qr(weighted)
+        log_error = np.linalg.solve(root.T, unseen.T).T
+        # The coefficients' own bias, and then that of taking the exponential.
+        drift = np.linalg.solve(root.T, design.T @ (basis[support.positive] ** 2).sum(axis=1))
+        bias = missed * ((log_error**2).sum(axis=1) - log_error @ drift) / 2
+        error = log_error * missed[:, None]
+        return cls(block, support, fitted, missed, error, bias, basis, converged)
 
     @cached_property
     def deviance(self) -> float:
-        return deviance(self.block.count, self.fitted)
+        return goodness.deviance(self.block.count, self.fitted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,16 +214,22 @@ class LogLinear:
         return float(sum(error @ error for error in errors))
 
     @cached_property
+    def test(self) -> goodness.Verdict:
+        """Whether the model fits the observed cells."""
+        parts = [goodness.Cells(part.block.count, part.fitted, part.basis) for part in self.parts]
+        df = self.counts.count.size - sum(part.block.design.shape[1] for part in self.parts)
+        return goodness.judge(parts, df, self.counts.patterns)
+
+    @cached_property
     def statistics(self) -> dict[str, float]:
-        """Deviance, its degrees of freedom and P, coefficients, AIC and BIC."""
-        count, size = self.counts.count, sum(part.block.design.shape[1] for part in self.parts)
-        df = count.size - size
-        total = sum(part.deviance for part in self.parts) if df else 0.0
+        """Deviance, its degrees of freedom, the P of fit, coefficients, AIC and BIC."""
+        count, total, df = self.counts.count, self.test.deviance, self.test.df
+        size = count.size - df
         saturated = float((xlogy(count, count) - count - gammaln(count + 1)).sum())
         return {
             "deviance": round(total, 9),
             "df": df,
-            "p_fit": float(chdtrc(df, total)) if df else np.nan,
+            "p_fit": self.test.p,
             "coefficients": size,
             "aic": total - 2 * saturated + 2 * size,
             "bic": total - 2 * saturated + size * float(np.log(count.sum())),

@@ -3,6 +3,10 @@
 A candidate number is treated as one more Poisson count, whose mean is the sum of those strata's
 unseen cells. The limits are where the least deviance has risen by the chi-squared quantile. For one
 stratum, that is the deviance of the table with its unseen cell filled in.
+
+Above the estimate, the deviance of several strata can have a local minimum for each small stratum
+that takes nearly all the extra cases. So the upper limit is tried again from each such stratum.
+Below the estimate there is one minimum.
 """
 
 import math
@@ -18,6 +22,11 @@ from pystan_models.arrays import Floats, Ints
 
 _FEWEST = 1e-6  # a lower limit below this is 0
 _MOST_STEPS = 60
+_MOST_RIVALS = 6
+# A stratum's deviance bends down only once its log missed cases have risen by about 1, and then it
+# matters only if it can hold about half the extra cases. These leave room for Wald limits' error.
+_LEAST_LOG_REACH = 0.5
+_LEAST_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +76,17 @@ class _Whitened:
         some = self.count > 0
         return np.log(np.where(some, self.count, 1)), 1.0 * ~some, self.slope.T, self.unseen_slope.T
 
+    @cached_property
+    def even_start(self) -> Floats:
+        """Near the fit. Unequal, so that identical strata do not hold a search on a saddle."""
+        return 0.01 * np.sin(np.arange(1, self.slope.shape[1] + 1))
+
+    def start_with(self, cell: int, missed: float) -> Floats:
+        """The nearest point at which this unseen cell has ``missed`` cases."""
+        row = self._constants[3] @ (1.0 * (np.arange(len(self.unseen_start)) == cell))
+        distance = (math.log(missed) - self.unseen_start[cell]) / (row @ row)
+        return np.asarray(self.even_start + distance * row)
+
     def half_deviance(self, z: Floats, missed: float) -> tuple[float, Floats, float]:
         """Half the rise in deviance, its gradient in z, and its derivative in log ``missed``."""
         log_count, empty, across, unseen_across = self._constants
@@ -102,9 +122,15 @@ class Profile:
     def __init__(self, fit: LogLinear) -> None:
         self._fit = fit
         self._whitened: dict[BlockFit, _Whitened] = {}
+        self._known: dict[tuple[bytes, float, float], tuple[float, float]] = {}
 
     def limits(self, strata: Ints, odds_ratio: float, prob: float) -> tuple[float, float]:
         """The limits for these strata together. They are NaN if there is no estimate."""
+        if (key := (strata.tobytes(), odds_ratio, prob)) not in self._known:
+            self._known[key] = self._limits(strata, odds_ratio, prob)
+        return self._known[key]
+
+    def _limits(self, strata: Ints, odds_ratio: float, prob: float) -> tuple[float, float]:
         estimate = odds_ratio * float(self._fit.missed[strata].sum())
         if math.isnan(estimate):
             return math.nan, math.nan
@@ -113,18 +139,44 @@ class Profile:
         table = _Whitened.joined([(self._whitened[p], at) for p, at in parts], math.log(odds_ratio))
         z = float(ndtri((1 + prob) / 2))
         sd = math.sqrt(odds_ratio**2 * self._fit.variance(strata) + estimate)
-        width = min(z * sd / estimate, 3) if estimate else 0
-        lower = _limit(table, estimate, estimate * math.exp(-width), z, -1) if estimate else 0.0
-        return lower, _limit(table, estimate, max(estimate * math.exp(width), 0.5), z, 1)
+        width, even = min(z * sd / estimate, 3) if estimate else 0, table.even_start
+        lower = _limit(table, even, estimate, estimate / math.exp(width), z, -1) if estimate else 0
+        upper = _limit(table, even, estimate, max(estimate * math.exp(width), 0.5), z, 1)
+        if len(strata) == 1 or math.isnan(upper):
+            return lower, upper
+
+        strata = np.concatenate([part.block.strata[at] for part, at in parts])  # as in the table
+        for cell in self._rivals(table, strata, odds_ratio, upper - estimate, prob):
+            own = odds_ratio * self._fit.missed[strata[cell]]
+            start = table.start_with(cell, own + max(upper - estimate, _FEWEST))
+            if table.rise(upper, start)[0] < z**2 - 1e-3:
+                upper = _limit(table, start, upper, upper, z, 1)
+            if math.isnan(upper):
+                break
+        return lower, upper
+
+    def _rivals(
+        self, table: _Whitened, strata: Ints, odds_ratio: float, extra: float, prob: float
+    ) -> list[int]:
+        """The positions of the strata that might best hold ``extra`` cases alone, best first."""
+        missed = self._fit.missed[strata]
+        log_reach = ndtri((1 + prob) / 2) * np.sqrt((table.unseen_slope**2).sum(axis=1))
+        reach = np.exp(np.minimum(table.unseen_start + log_reach, 200)) - odds_ratio * missed
+        able = np.flatnonzero((log_reach > _LEAST_LOG_REACH) & (reach > _LEAST_SHARE * extra))
+        if len(able) > _MOST_RIVALS:  # Wald limits are too rough to choose among them
+            reach[able] = [self.limits(strata[[k]], 1, prob)[1] - missed[k] for k in able]
+        return [int(k) for k in able[np.argsort(-reach[able], kind="stable")[:_MOST_RIVALS]]]
 
 
-def _limit(table: _Whitened, estimate: float, guess: float, z: float, side: int) -> float:
-    """Newton's method on the root of the rise, kept between the points that bracket the limit."""
-    inside, outside = side * math.log(max(estimate, _FEWEST**2)), math.inf
-    at, size = side * math.log(guess), table.slope.shape[1]
-    # Unequal, so that identical strata do not hold the search on a saddle point.
-    start: Floats = 0.01 * np.sin(np.arange(1, size + 1))
-    point = start
+def _limit(
+    table: _Whitened, start: Floats, within: float, guess: float, z: float, side: int
+) -> float:
+    """Newton's method on the root of the rise, kept between the points that bracket the limit.
+
+    ``within`` is a number of missed cases that is known to lie inside the interval.
+    """
+    inside, outside = side * math.log(max(within, _FEWEST**2)), math.inf
+    at, point = side * math.log(guess), start
     for _ in range(_MOST_STEPS):
         if side < 0:
             at = min(at, -math.log(_FEWEST))

@@ -1,29 +1,21 @@
 """`CaptureRecaptureFit`: what can be read from a capture-recapture fit."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.capture_recapture import checks, selection, wording
-from pystan_models.analyses.capture_recapture.about import about
-from pystan_models.analyses.capture_recapture.classical import Estimator, as_share, as_total
-from pystan_models.analyses.capture_recapture.counts import Counts, Subset
-from pystan_models.analyses.capture_recapture.loglinear import deviance
-from pystan_models.analyses.capture_recapture.terms import Model
+from pystan_models.analyses.capture_recapture import selection
+from pystan_models.analyses.capture_recapture.base import CaptureRecaptureBase
+from pystan_models.analyses.capture_recapture.classical import Estimator
+from pystan_models.analyses.capture_recapture.counts import Subset
 from pystan_models.arguments import positive_number
-from pystan_models.arrays import Floats, Ints
-from pystan_models.errors import InputError, check_choice, listing
-from pystan_models.inference.checking import Replicates
-from pystan_models.inference.fit import Fit
-from pystan_models.inference.intervals import ESTIMATE_COLUMNS, check_interval, summarise
-from pystan_models.inference.job import Job
-from pystan_models.inference.pointwise import Pointwise
+from pystan_models.arrays import Floats
+from pystan_models.errors import InputError, check_choice
+from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.reporting import text
-from pystan_models.reporting.about import About
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +23,7 @@ if TYPE_CHECKING:
 ODDS_RATIOS = (0.5, 1, 1.5, 2, 2.5, 3)  # those of the paper's Table 4
 
 
-class CaptureRecaptureFit(Fit):
+class CaptureRecaptureFit(CaptureRecaptureBase):
     """The result of `fit_capture_recapture`."""
 
     analysis = "capture_recapture"
@@ -48,11 +40,7 @@ class CaptureRecaptureFit(Fit):
         strata = self._counts.strata
         if self.method == "ml":
             return self._classical_table(strata, self._details["odds_ratio"], prob)
-        several = len(self._counts.variables) > 1
-        missed = (
-            self.draws("stratum_missed") if several else self.draws("missed")[:, -len(strata) :]
-        )
-        return self._bayesian_table(strata, missed, interval, prob)
+        return self._bayesian_table(strata, self._stratum_missed(), interval, prob)
 
     def odds_ratio_table(
         self,
@@ -153,7 +141,11 @@ class CaptureRecaptureFit(Fit):
         return pd.DataFrame(columns)
 
     def goodness_of_fit(self) -> pd.DataFrame:
-        """A classical fit's ``model, deviance, df, p_fit, coefficients, aic, bic``, as one row."""
+        """A classical fit's ``model, deviance, df, p_fit, coefficients, aic, bic``, as one row.
+
+        ``p_value`` is ``p_fit`` again. If ``small_cells`` is true, it comes from tests that allow
+        for them, and not from the deviance.
+        """
         if self.method != "ml":
             raise InputError(
                 'Deviance, AIC and BIC need method="ml". For this fit, see pattern_counts().'
@@ -161,19 +153,21 @@ class CaptureRecaptureFit(Fit):
         plain = self._estimator
         if self._details["chapman"]:
             plain = Estimator.of(self._counts, self._model)
-        return pd.DataFrame([{"model": str(self._model), **plain.fit.statistics}])
+        table = pd.DataFrame([{"model": str(self._model), **plain.fit.statistics}])
+        return table.assign(p_value=plain.fit.test.p, small_cells=plain.fit.test.sparse)
 
-    def select_model(self, alpha: float = 0.05) -> pd.DataFrame:
+    def select_model(self, alpha: float | None = None) -> pd.DataFrame:
         """The paper's forward selection and pruning, by maximum likelihood, as in its Table 3.
 
         From the main effects, significant two-way terms are added, the largest fall in deviance
         per degree of freedom first; then three-way terms, if the fit is still poor. Terms that
-        have become redundant are deleted. ``alpha`` is the level of every test.
+        have become redundant are deleted. ``alpha``, by default the fit's, is every test's level.
 
         Returns:
             ``step, model, deviance, df, p_fit, deviance_change, df_change, p_change, total``.
             ``attrs["interactions"]`` is the final model as an argument for the fit function.
         """
+        alpha = selection.read_alpha(self._alpha if alpha is None else alpha)
         model, steps = selection.select(self._counts, alpha, self._classical_odds_ratio())
         steps.attrs["interactions"] = ["main", *(term for term in model.terms if len(term) > 1)]
         return steps
@@ -242,71 +236,6 @@ class CaptureRecaptureFit(Fit):
             blocks[0] += "\n" + text.paragraph(line.format(self._model, **found))
         return "\n\n".join(blocks)
 
-    @cached_property
-    def _counts(self) -> Counts:
-        return Counts.from_table(self._tables["counts"], self._details)
-
-    @cached_property
-    def _model(self) -> Model:
-        return Model.main_effects(self._counts).plus(self._details["terms"])
-
-    @cached_property
-    def _estimator(self) -> Estimator:
-        return Estimator.of(self._counts, self._model, self._details["chapman"])
-
-    def _classical_odds_ratio(self) -> float:
-        """The odds ratio if it is fixed; and 1 if it has a prior, which "ml" cannot use."""
-        if self.method == "ml":
-            return float(self._details["odds_ratio"])
-        ratio = self.draws("odds_ratio") if self._has("odds_ratio") else np.ones(1)
-        return float(ratio.max()) if np.ptp(ratio) == 0 else 1.0
-
-    def _classical_table(
-        self, subsets: Sequence[Subset], ratio: float, prob: float
-    ) -> pd.DataFrame:
-        labels, missed = self._counts.labels(subsets), self._estimator.missed(subsets, ratio, prob)
-        share = as_share(as_total(missed, labels["observed"]), labels["observed"])
-        return labels.assign(missed=missed["estimate"]).join(
-            share.reindex(columns=ESTIMATE_COLUMNS)
-        )
-
-    def _bayesian_table(
-        self, subsets: Sequence[Subset], missed: Floats, interval: str, prob: float
-    ) -> pd.DataFrame:
-        labels = self._counts.labels(subsets)
-        observed = labels["observed"].to_numpy()
-        share = summarise(observed / (observed + missed), interval, prob)
-        return labels.assign(missed=missed.mean(axis=0)).join(share)
-
-    def _classical_estimates(self, prob: float) -> pd.DataFrame:
-        counts, ratio = self._counts, self._details["odds_ratio"]
-        labels = counts.labels(counts.figures)
-        missed = self._estimator.missed(counts.figures, ratio, prob)
-        total = as_total(missed, labels["observed"])
-        parts = {"total": total, "missed": missed}
-        parts["completeness"] = as_share(total, labels["observed"])
-        tables = [labels.join(part).assign(quantity=name) for name, part in parts.items()]
-        sources = as_share(total.iloc[[0] * len(counts.sources)].reset_index(), counts.found.sum(0))
-        return pd.concat(
-            [*tables, sources.assign(quantity="source_completeness", test=counts.sources)]
-        )
-
-    def _found(self, job: Job, at: Ints) -> checks.Found:
-        ratios = (
-            self.draws("interaction")[at] if self._has("interaction") else np.ones((len(at), 0))
-        )
-        dependence = np.log(ratios) @ job.data["in_interaction"].T
-        return checks.Found(job.rows, self.draws("capture_logit")[at], dependence)
-
-    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
-        return self._found(job, at).pointwise()
-
-    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
-        return self._found(job, at).replicate(rng)
-
-    def _about(self) -> About:
-        return about("chapman" if self._details.get("chapman") else self.method)
-
     def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
         caption = (
             "Completeness if the sources depend on one another in a way that data cannot show."
@@ -314,27 +243,14 @@ class CaptureRecaptureFit(Fit):
         return [(caption, self.plot_odds_ratios(interval=interval, prob=prob))]
 
     def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
-        return [("Cases by the sources that found them", self.pattern_counts())]
-
-    def _headline_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
-        rows = super()._headline_rows(summary)
-        rows = rows[~(rows["quantity"].isin(["total", "missed"]) & rows["group"].ne(""))]
-        return rows.sort_values("group", key=lambda group: group.ne(""), kind="stable")
-
-    def _cautions(self) -> list[str]:
-        if self.method == "ml" or self._prior_only or self._edited or not self._has("missed"):
-            return []
-        counts, cautions, missed = self._counts, [], self.draws("missed")
-        # The mean of a long tail can be far above any likely value.
-        skewed = missed.mean(axis=0) > 3 * np.median(missed, axis=0) + 5
-        if names := [counts.figures[k].group or "all strata" for k in np.flatnonzero(skewed)]:
-            cautions.append(
-                f"The overlap is too small to pin down the missed cases of {listing(names)}: their "
-                "mean is over three times their median. Report the median and the interval."
-            )
-        fitted = self.draws("fitted_count").mean(axis=0)
-        df = len(fitted) - 1 - len(counts.sources) - len(self._model.between(counts.sources))
-        return cautions + wording.misfit(deviance(1.0 * counts.count.sum(axis=0), fitted), df)
+        tables = [("Cases by the sources that found them", self.pattern_counts())]
+        if self.method == "ml" and not self._details["chapman"]:
+            fit = self.goodness_of_fit().drop(columns=["p_fit", "small_cells"])
+            fit.insert(1, "odds_ratio", self._details["odds_ratio"])
+            tables.append(("The model and its fit", fit))
+        if "selection" in self._tables:
+            tables.append((f"Choice of model, at level {self._alpha:g}", self._tables["selection"]))
+        return tables
 
 
 def _sums(values: Floats, subsets: Sequence[Subset]) -> Floats:

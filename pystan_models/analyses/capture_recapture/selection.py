@@ -19,6 +19,22 @@ from pystan_models.errors import InputError
 from pystan_models.reporting import text
 
 MOST_MODELS = 1100
+ALPHA = 0.05
+
+
+def read_alpha(alpha: object) -> float:
+    """The level of the tests in a selection."""
+    if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
+        raise InputError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
+    return float(alpha)
+
+
+def idle_alpha(alpha: float) -> list[str]:
+    """A note for a fit that was given a level, but selected nothing."""
+    return [
+        f"alpha={alpha:g} did not affect this fit. It is the level for select_model() (--table "
+        'selection), and for interactions="select".'
+    ] * (alpha != ALPHA)
 
 
 def select(counts: Counts, alpha: float, odds_ratio: float) -> tuple[Model, pd.DataFrame]:
@@ -28,8 +44,6 @@ def select(counts: Counts, alpha: float, odds_ratio: float) -> tuple[Model, pd.D
     freedom first. If the fit is still poor, three-way terms follow. Terms that are no longer
     significant are then deleted, the least significant first.
     """
-    if not (isinstance(alpha, Real) and 0 < alpha < 1):
-        raise InputError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
 
     @cache
     def measure(model: Model) -> dict[str, float]:

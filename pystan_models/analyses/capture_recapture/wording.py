@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pystan_models.analyses.capture_recapture.counts import Counts
-from pystan_models.analyses.capture_recapture.terms import Term
+from pystan_models.analyses.capture_recapture.terms import Model, Term
 from pystan_models.arguments import positive_number
 from pystan_models.errors import listing
 from pystan_models.inference.distributions import Fixed, Prior, parse_prior
@@ -41,14 +41,28 @@ def assumptions(counts: Counts, between: Sequence[Term], ratio: Prior) -> str:
     )
 
 
-def misfit(deviance: float, df: int) -> list[str]:
-    """A caution if the model fits the observed patterns badly."""
-    from scipy.special import chdtrc
-
-    if df < 1 or chdtrc(df, deviance) >= 0.01:
+def shared_capture(counts: Counts, model: Model) -> list[str]:
+    """A sentence if a classical model does not give each stratum its own capture by each source."""
+    alike: dict[str, list[str]] = {}
+    for source in counts.sources:
+        sets = [
+            [v for v, name in enumerate(counts.variables) if name in term]
+            for term in model.terms
+            if source in term
+        ]
+        sizes = [len({tuple(row) for row in counts.level[:, own].tolist()}) for own in sets]
+        if max(sizes) < len(counts):
+            names = [
+                ":".join(counts.variables[v] for v in own)
+                for own, size in zip(sets, sizes, strict=True)
+                if size > 1
+            ]
+            how = f"varying only with {listing(dict.fromkeys(names), 12)}"
+            alike.setdefault(how if names else "equal in all strata", []).append(source)
+    if not alike:
         return []
+    parts = [f"capture by {listing(sources, 10)} as {how}" for how, sources in alike.items()]
     return [
-        f"The model fits the observed cases badly (deviance {deviance:,.1f} on {df:,} df), so its "
-        "total may be far out. Add interactions: see compare_models() and select_model(), or "
-        "--table models and --table selection."
+        f"The model takes {', and '.join(parts)}. It cannot show any other difference in "
+        "completeness between strata."
     ]

@@ -41,6 +41,12 @@ ANALYSES = [
                 metavar="X|PRIOR",
             ),
             option("--chapman", "Chapman's correction, with --method ml.", is_flag=True),
+            option(
+                "--alpha",
+                "The level of the tests in '--interactions select' and '--table selection'.",
+                type=float,
+                default=0.05,
+            ),
         ],
         classical=True,
         table_options=[
@@ -49,7 +55,6 @@ ANALYSES = [
             option("--long-run", "Judge long-run completeness against it.", is_flag=True),
             option("--odds-ratios", "Also completeness under each of these.", type=NUMBERS),
             option("--by", "A stratifying variable for those two tables.", metavar="COLUMN"),
-            option("--alpha", "The level of the tests in selection.", type=float, default=0.05),
             option("--max-order", "The most sources in an interaction, in models.", type=int),
         ],
         tables=[
@@ -71,7 +76,7 @@ ANALYSES = [
                 ExtraTable(name, "Goodness of fit", lambda f, _: f.goodness_of_fit())
                 for name in ("goodness-of-fit", "fit")
             ),
-            ExtraTable("selection", "Choice of model", lambda f, o: f.select_model(o["alpha"])),
+            ExtraTable("selection", "Choice of model", lambda f, _: f.select_model()),
             ExtraTable(
                 "models",
                 "Models of dependence between the sources",
