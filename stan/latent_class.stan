@@ -22,6 +22,12 @@ transformed data {
   // p if positive, 1 - p if negative, and 1 if the test was not done.
   matrix[n_patterns, n_tests] base = 1 - positive;
   matrix[n_patterns, n_tests] slope = positive - negative;
+
+  matrix[n_sets, n_tests] had = rep_matrix(0, n_sets, n_tests);  // people with a result
+  for (i in 1:n_patterns) {
+    had[set_of[group[i]]] += count[i] * (positive[i] + negative[i]);
+  }
+  matrix[n_sets, n_tests] say = naming_say(had);
 }
 parameters {
   vector<lower=prevalence_lower, upper=prevalence_upper>[prevalence_n_free] prevalence_free;
@@ -76,7 +82,7 @@ transformed parameters {
                 + log_prior(specificity_sd, specificity_sd_prior);
 }
 model {
-  target += lprior + effects_density + diseased_class_weight(sensitivity, specificity);
+  target += lprior + effects_density + diseased_class_weight(say .* sensitivity, say .* specificity);
   if (!prior_only) {
     // The probability of each pattern together with disease, and together with no disease.
     vector[n_patterns] diseased = prevalence[group];

@@ -30,6 +30,13 @@ transformed data {
   }
   row_vector[n_nodes] nodes = node_at';
 
+  matrix[n_sets, n_tests] had = rep_matrix(0, n_sets, n_tests);  // people with a result
+  for (i in 1:n_rows) {
+    had[set_of[row_group[i]]]
+      += row_count[i] * (positive[row_pattern[i]] + negative[row_pattern[i]]);
+  }
+  matrix[n_sets, n_tests] say = naming_say(had);
+
   vector[odds_ratio_n_free] slope_lower = log(odds_ratio_lower) .* covariate_sd[odds_ratio_free_at];
   vector[odds_ratio_n_free] slope_upper = log(odds_ratio_upper) .* covariate_sd[odds_ratio_free_at];
 }
@@ -120,7 +127,7 @@ transformed parameters {
                 + log_prior(odds_ratio, odds_ratio_prior);
 }
 model {
-  target += lprior + effects_density + diseased_class_weight(sensitivity, specificity);
+  target += lprior + effects_density + diseased_class_weight(say .* sensitivity, say .* specificity);
   target += sum(slope ./ covariate_sd[odds_ratio_free_at]);  // Jacobian from slope to odds ratio
   if (!prior_only) {
     matrix[n_sets, 2 * n_tests] both = append_col(sensitivity, specificity);

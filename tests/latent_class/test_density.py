@@ -90,6 +90,33 @@ def test_whole_density_of_the_hierarchical_model(fixed):
     assert np.ptp([difference(seed) for seed in range(3)]) < 1e-8
 
 
+@pytest.mark.parametrize("formula", [None, "x"])
+def test_naming_weight_counts_each_test_by_its_people_up_to_ten(formula):
+    """Group 1 had every test, group 2 lacks one and nearly lacks another, and group 3 had none."""
+    people = psm.simulate_latent_class(20, [0.5] * 3, [0.8] * 4, [0.8] * 4, seed=1)
+    people.loc[20:, "test_4"] = people.loc[22:, "test_3"] = people.loc[40:, TESTS] = None
+    made = prepare_latent_class(
+        people.assign(x=people.index % 2),
+        TESTS,
+        group="group",
+        pooling="none",
+        formula=formula,
+        prior_only=True,
+    )
+    weights = np.array([[1, 1, 1, 1], [10, 10, 2, 0], [1, 1, 1, 1]]).T
+
+    def difference(seed):
+        hit, clear = np.random.default_rng(seed).uniform(0.3, 0.7, (2, 4, 3))
+        point = {"sensitivity_free": hit.ravel(), "specificity_free": clear.ravel()}
+        point |= {"prevalence_free": [0.5] * 3, "slope": [0.0] * bool(formula)}
+        expected = log_expit(50 * np.average(hit + clear - 1, axis=0, weights=weights)).sum()
+        jacobian = np.log(hit * (1 - hit) * clear * (1 - clear)).sum()
+        return log_density(made, point) - expected - jacobian
+
+    assert np.ptp([difference(seed) for seed in range(3)]) < 1e-9
+    np.testing.assert_allclose(made.rows.layout.say.T, weights / weights.mean(axis=0))
+
+
 def test_naming_weight_leaves_a_symmetric_prior_as_it_is():
     made = job(pooling="complete")
     prior = replace(made, data={**made.data, "prior_only": 1})

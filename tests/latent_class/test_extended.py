@@ -183,17 +183,27 @@ def test_ordering_one_test_because_of_another_is_not_taken_for_dependence():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    ("people", "prevalence", "missing"), [(2000, [0.3], 0), (300, [0.1], 0.2), (170, [0.02] * 8, 0)]
+    ("people", "prevalence", "missing", "pooling", "runs"),
+    [
+        (2000, [0.3], 0, "none", 100),
+        (300, [0.1], 0.2, "none", 100),
+        (170, [0.02] * 8, 0, "partial", 100),
+        (50, [0.2] * 40, 0, "complete", 40),
+        (50, [0.03] * 40, 0.1, "complete", 30),
+        (50, [0.2] * 20, 0, "partial", 30),
+        (100, [0.2] * 8, 0, "none", 30),
+    ],
 )
-def test_the_check_seldom_raises_a_false_alarm(people, prevalence, missing):
-    sampler, alarms = replace(EMBEDDED, chains=1, draws=500, warmup=300), 0
-    for seed in range(100):
+def test_the_check_seldom_raises_a_false_alarm(people, prevalence, missing, pooling, runs):
+    sampler, alarms = replace(EMBEDDED, chains=1, draws=250, warmup=200), 0
+    for seed in range(runs):
         table = psm.simulate_latent_class(
             people, prevalence, HIT, CLEAR, missing_share=missing, seed=seed
         )
-        alarms += fit(table, group="group", sampler=sampler).agreement()["fails"].any()
-    print(f"{alarms} false alarms in 100")
-    assert stats.binomtest(int(alarms), 100, 0.05, "greater").pvalue > 0.001
+        found = fit(table, group="group", pooling=pooling, sampler=sampler)
+        alarms += any("amiss" in note for note in found.notes)
+    print(f"{alarms} false alarms in {runs}")
+    assert stats.binomtest(int(alarms), runs, 0.05, "greater").pvalue > 0.001
 
 
 def test_dentistry_is_flagged():

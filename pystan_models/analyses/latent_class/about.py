@@ -3,6 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from pystan_models.analyses.latent_class.accuracy import KINDS
+from pystan_models.analyses.latent_class.dependence import Dependence
+from pystan_models.errors import listing
 from pystan_models.reporting.about import About
 
 _SHARES = {
@@ -45,6 +51,11 @@ _POOLING = {
         "Hui SL, Walter SD (1980). Estimating the error rates of diagnostic tests. Biometrics.",
     ),
 }
+_ONE_GROUP = (
+    "Everyone was taken to be of one population (Joseph, Gyorkos and Coupal 1995).",
+    _POOLING["none"][1],
+)
+_CLASSES = ("diseased", "healthy")
 _PAIRS = (
     "Named pairs of tests had a covariance within each class (Dendukuri and Joseph 2001).",
     "Dendukuri N, Joseph L (2001). Bayesian approaches to modeling the conditional dependence "
@@ -57,17 +68,17 @@ _RANDOM_EFFECT = (
 )
 
 
-def about(details: Mapping[str, Any]) -> About:
-    dependence, design = details["dependence"], details["design"]
-    parts = [_POOLING[details["pooling"]]]
-    parts += [_PAIRS] * bool(dependence["links"]) + [_RANDOM_EFFECT] * bool(dependence["sds"])
+def about(details: Mapping[str, Any], priors: pd.DataFrame) -> About:
+    dependence, design = Dependence(**details["dependence"]), details["design"]
+    parts = _accuracy(details, priors)
+    parts += [_PAIRS] * bool(dependence.links) + [_RANDOM_EFFECT] * bool(dependence.sds)
     sentences = ["We fitted a Bayesian latent class model, taking true disease as unobserved."]
     sentences += [sentence for sentence, _ in parts]
     assumptions = [
         "Each person either has the disease or does not, and all tests aim at that one disease.",
         "Given disease, tests err independently"
-        + (", apart from the dependence that was modelled." if len(parts) > 1 else "."),
-        "On average, the tests do better than chance in every group.",
+        + (", apart from the dependence that was modelled." if dependence else "."),
+        "On average, the tests that were done do better than chance in every group.",
         "Whether a test was done depends on the disease only through results in the table.",
     ]
     if design["terms"]:
@@ -75,9 +86,41 @@ def about(details: Mapping[str, Any]) -> About:
         assumptions.append("Covariates affect the risk of disease, but not the tests' accuracy.")
     return About(
         "How common is the disease, and how accurate is each test, when none of them is perfect?",
-        _SHARES | _OTHERS,
+        _SHARES | _OTHERS | _joined_pairs(dependence),
         list(_SHARES),
         assumptions,
         " ".join(sentences),
-        [reference for _, reference in parts],
+        [reference for _, reference in parts if reference],
     )
+
+
+def _accuracy(details: Mapping[str, Any], priors: pd.DataFrame) -> list[tuple[str, str]]:
+    """Sentences on how the accuracies were modelled, each with its reference if it has one."""
+    names = priors["parameter"].str.partition("[")[0]
+    accuracies, sds = priors[names.isin(KINDS)], priors[names.isin([f"{k}_sd" for k in KINDS])]
+    known = accuracies[accuracies["prior"].str.startswith("Fixed")]
+    if len(known) == len(accuracies):
+        return [("Every sensitivity and specificity was taken as known.", "")]
+    constant = sds.loc[sds["prior"] == "Fixed(0)", "parameter"]
+    pooling = "complete" if 0 < len(sds) == len(constant) else details["pooling"]
+    parts = [_ONE_GROUP if len(details["groups"]) == 1 else _POOLING[pooling]]
+    if len(known):
+        parts.append((f"But we took as known {listing(known['parameter'], 12)}.", ""))
+    if len(constant) and pooling == "partial":
+        same = listing(constant.str.replace("_sd", "", n=1), 12)
+        parts.append((f"We allowed no variation between groups in {same}.", ""))
+    return parts
+
+
+def _joined_pairs(dependence: Dependence) -> dict[str, str]:
+    """The meaning of the dependence in a class where pairs share a test, and so are rescaled."""
+    cluster = dependence.link_cluster
+    joined = np.flatnonzero(np.bincount(cluster)[cluster] > 1)
+    return {
+        f"{KINDS[k]}_dependence": (
+            f"a pair's weight, from 0 to 1, in the dependence among the {_CLASSES[k]}. Pairs that "
+            "share a test are scaled together, so for them it is not a share of the pair's largest "
+            f"covariance: read {KINDS[k]}_covariance"
+        )
+        for k in {dependence.links[link][0] // dependence.n_tests for link in joined}
+    }

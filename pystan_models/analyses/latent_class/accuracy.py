@@ -49,6 +49,14 @@ class Layout:
         return np.arange(len(self.patterns.groups)) % len(self.sets)
 
     @property
+    def say(self) -> Floats:
+        """Each test's say (set, test) in naming the classes, as in stan/functions."""
+        tested = self.patterns.tested
+        had = np.minimum(tested.sum(axis=0, keepdims=True) if len(self.sets) == 1 else tested, 10)
+        had = had + ~had.any(axis=1, keepdims=True)
+        return np.asarray(had / had.mean(axis=1, keepdims=True))
+
+    @property
     def central_of(self) -> Ints:
         """For each accuracy, the position of the prior that governs it."""
         shape = (2, len(self.patterns.tests), len(self.sets))

@@ -1,11 +1,15 @@
 """The check of conditional independence: does each pair agree as often as the model says?"""
 
+from dataclasses import replace
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from scipy.special import ndtr
 
+from pystan_models.analyses.latent_class.accuracy import Layout
 from pystan_models.analyses.latent_class.likelihood import Model
 from pystan_models.analyses.latent_class.patterns import Patterns
 from pystan_models.arrays import Floats, Ints
@@ -13,29 +17,75 @@ from pystan_models.tables.table import NOT_DONE
 
 DRAWS = 250
 LEVEL = 0.05
+_EM_STEPS = 30
 _CELLS = np.array(list(product((0, 1), repeat=2)))
 _SAME = np.array([1.0, 0, 0, 1])
+
+
+class _Pair(NamedTuple):
+    """The share that agree and its predicted draws; the excess in people, and the SD of that."""
+
+    observed: float
+    predicted: Floats
+    residual: float
+    sd: float
 
 
 def agreement_cost(patterns: Patterns, points: int) -> float:
     """Roughly how many multiplications the check takes."""
     n_tests = len(patterns.tests)
     rows = len(patterns.groups) + (patterns.results == NOT_DONE).sum() * 2 / n_tests
+    rows *= min(len(patterns.groups), 2)  # with groups, each pair is worked out twice
     return float(8 * DRAWS * points * rows * n_tests**2 * (n_tests - 1) / 2)
 
 
-def agreement_table(patterns: Patterns, model: Model, prob: float) -> pd.DataFrame:
+def agreement_table(layout: Layout, model: Model, prob: float) -> pd.DataFrame:
     """A row for each pair of tests that someone had both of. See docs/latent-class.md."""
-    model, done = model.thinned(DRAWS), patterns.results != NOT_DONE
-    rows = [
-        (patterns.tests[a], patterns.tests[b], *_pair(patterns, model, [a, b], prob))
-        for a, b in combinations(range(len(patterns.tests)), 2)
-        if (done[:, a] & done[:, b]).any()
-    ]
+    patterns, model = layout.patterns, model.thinned(DRAWS)
+    # A vague prior on a set of accuracies pulls by about one person, which is no sign of
+    # dependence. Those on many prevalences pull the other way, and would hide it.
+    freed, moved = _without_prevalence_priors(patterns, model)
+    allowance = moved + (1 if layout.partial else len(layout.sets))
+    rows = []
+    for pair in map(list, combinations(range(len(patterns.tests)), 2)):
+        results = patterns.results[:, pair]
+        if not (people := patterns.count @ (both := (results != NOT_DONE).all(axis=1))):
+            continue
+        found = _pair(patterns, model, pair)
+        residual = (found if freed is model else _pair(patterns, freed, pair)).residual
+        z = np.sign(residual) * max(abs(residual) - allowance, 0) / found.sd
+        limits = np.quantile(found.predicted, [(1 - prob) / 2, (1 + prob) / 2])
+        raw = patterns.count @ (both & (results[:, 0] == results[:, 1])) / people
+        names = (patterns.tests[t] for t in pair)
+        rows.append((*names, people, found.observed, found.predicted.mean(), *limits, z, raw))
     columns = ["test", "other_test", "people", "observed", "predicted", "lower", "upper", "z"]
-    found = pd.DataFrame(rows, columns=columns)
-    found["p_value"] = np.minimum(1, 2 * ndtr(-found["z"].abs().astype(float)) * len(found))
-    return found.assign(fails=found["p_value"] < LEVEL)
+    table = pd.DataFrame(rows, columns=[*columns, "raw"])
+    p = np.minimum(1, 2 * ndtr(-table["z"].abs().astype(float)) * len(table))
+    return table[columns].assign(p_value=p, fails=p < LEVEL, raw=table["raw"])
+
+
+def _without_prevalence_priors(patterns: Patterns, model: Model) -> tuple[Model, float]:
+    """The model with each draw's likeliest prevalences, by EM, and the people that this moves.
+
+    Those people changed class because of the priors, and each has bent the accuracies by up to one
+    person. With one group the pull is too small to matter.
+    """
+    group, sizes = patterns.group, patterns.group_sizes
+    if len(sizes) == 1:
+        return model, 0
+    diseased, healthy = (model.given(k, group, patterns.results) for k in range(2))
+    shares = csr_array(
+        (patterns.count / sizes[group], (np.arange(len(group)), group)), (len(group), len(sizes))
+    )
+
+    def step(prevalence: Floats) -> Floats:
+        risk = prevalence[:, group]
+        return np.asarray(risk * diseased / (risk * diseased + (1 - risk) * healthy) @ shares)
+
+    likeliest = fitted = step(model.prevalence)
+    for _ in range(_EM_STEPS):
+        likeliest = step(likeliest)
+    return replace(model, prevalence=likeliest), abs((fitted - likeliest).mean(axis=0)) @ sizes
 
 
 def _cell_chances(model: Model, group: Ints, results: Ints, pair: list[int]) -> Floats:
@@ -49,8 +99,7 @@ def _cell_chances(model: Model, group: Ints, results: Ints, pair: list[int]) -> 
     return np.asarray(np.stack(chances, axis=2) / np.sum(chances, axis=0)[:, :, None])
 
 
-def _pair(patterns: Patterns, model: Model, pair: list[int], prob: float) -> tuple[float, ...]:
-    """People with both results, observed and predicted agreement with its limits, and z."""
+def _pair(patterns: Patterns, model: Model, pair: list[int]) -> _Pair:
     group, count, sizes = patterns.group, patterns.count, patterns.group_sizes
     both = (patterns.results[:, pair] != NOT_DONE).all(axis=1)
     nothing = np.full((len(sizes), len(patterns.tests)), NOT_DONE)
@@ -82,7 +131,4 @@ def _pair(patterns: Patterns, model: Model, pair: list[int], prob: float) -> tup
     sampling = max(count[both] @ by_model, count[both] @ by_data) + count[~both] @ of_filled
     # Fitting has used up the part of the variance that the posterior shows.
     variance = max(sampling - residual.var(), sampling / 4, 1e-12)
-    # Vague priors add about one person to each group, which is no sign of dependence.
-    excess = np.sign(residual.mean()) * max(abs(residual.mean()) - len(sizes), 0)
-    limits = np.quantile(agree, [(1 - prob) / 2, (1 + prob) / 2])
-    return int(count[both].sum()), observed, agree.mean(), *limits, excess / np.sqrt(variance)
+    return _Pair(observed, agree, residual.mean(), np.sqrt(variance))

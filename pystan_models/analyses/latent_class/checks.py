@@ -1,5 +1,6 @@
 """What cross-validation and predictive checks need from a latent class fit."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -8,8 +9,10 @@ from scipy.special import expit, logit
 
 from pystan_models.analyses.latent_class.extension import Extension
 from pystan_models.analyses.latent_class.likelihood import Model
+from pystan_models.analyses.latent_class.ordering import selective
 from pystan_models.analyses.latent_class.patterns import Patterns
 from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.errors import InputError, listing, warn
 from pystan_models.inference.checking import Replicates
 from pystan_models.inference.pointwise import Pointwise
 from pystan_models.tables.table import NOT_DONE, collapse
@@ -34,6 +37,8 @@ def pointwise(data: Extension, model: Model, baseline: Floats, odds_ratio: Float
 
 def replicate(patterns: Patterns, model: Model, rng: np.random.Generator) -> Replicates:
     """Positives by group and test, and pairs that agree, as if each person had the same tests."""
+    chosen = selective(patterns)
+    patterns = _without(patterns, chosen)
     done = patterns.results != NOT_DONE
     first, people, _ = collapse([patterns.group, *done.T], patterns.count)
     pairs = [p for p in combinations(range(len(patterns.tests)), 2) if done[:, p].all(1).any()]
@@ -58,7 +63,27 @@ def replicate(patterns: Patterns, model: Model, rng: np.random.Generator) -> Rep
     ]
     observed = pd.DataFrame(keys, columns=["statistic", "group", "test", "term"])
     observed["observed"] = statistics(patterns.group, patterns.results, patterns.count)
-    return Replicates(observed, np.array(simulated))
+    kept = np.pad(~chosen.ravel(), (0, len(keys) - chosen.size), constant_values=True)
+    return Replicates(observed[kept], np.array(simulated)[:, kept])
+
+
+def _without(patterns: Patterns, chosen: Bools) -> Patterns:
+    """Blank the tests (group, test) that other results led to, and say so.
+
+    With other results, other people would have had them, by a rule that the model does not know.
+    """
+    if not chosen.any():
+        return patterns
+    results = np.where(chosen[patterns.group], NOT_DONE, patterns.results)
+    names = listing(np.array(patterns.tests)[chosen.any(axis=0)])
+    reason = f"Who had {names} depends on other results, which the model cannot simulate"
+    if (results == NOT_DONE).all():
+        raise InputError(f"{reason}. No test is left for a predictive check: use agreement().")
+    warn(
+        f"{reason}. The predictive check leaves out those results, in each group where some "
+        "people lack them. agreement() does check them."
+    )
+    return replace(patterns, results=results)
 
 
 def _simulate(

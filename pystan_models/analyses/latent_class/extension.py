@@ -66,10 +66,11 @@ class Extension:
         return cls(layout, rows, chosen, certain, design, design.standardised(matrix))
 
     def slots(self) -> list[Slot]:
-        terms = zip(self.design.terms, self.design.scale, strict=True)
+        values = self.covariates[self.rows.people > 0].T
+        terms = zip(self.design.terms, values, self.design.scale, strict=True)
         return [
             *self.dependence.slots(self.layout.patterns.tests),
-            *(Slot("odds_ratio", _vague_ratio(sd), POSITIVE, (term,)) for term, sd in terms),
+            *(Slot("odds_ratio", _vague_ratio(x, sd), POSITIVE, (term,)) for term, x, sd in terms),
         ]
 
     def stan_data(self, priors: Priors) -> dict[str, Any]:
@@ -127,6 +128,10 @@ class Extension:
         )
 
 
-def _vague_ratio(sd: float) -> LogNormal:
-    """An SD of 2.5 for the log odds ratio per SD of the covariate."""
-    return LogNormal(0, float(f"{2.5 / sd:.3g}"))
+def _vague_ratio(standardised: Floats, sd: float) -> LogNormal:
+    """An SD for the log odds ratio of 2 between a term's only two values, or else 2.5 per SD.
+
+    The SD of an indicator says how rare it is, and not how large its effect may be.
+    """
+    width = 2 / np.ptp(standardised) if len(np.unique(standardised)) == 2 else 2.5
+    return LogNormal(0, float(f"{width / sd:.3g}"))

@@ -111,8 +111,8 @@ def prepare_latent_class(
     chosen = Priors([*layout.slots(priors), *extension.slots()], priors)
     identification.check_orientation(layout, chosen)
     identification.check_possible(layout, chosen, rows)
-    remarks, cautions = (
-        ([], [])
+    verdict = (
+        identification.Verdict()
         if prior_only
         else identification.review(
             layout, chosen, extension.dependence, bool(extension.design.terms)
@@ -132,7 +132,7 @@ def prepare_latent_class(
         **layout.stan_data(chosen, rough.guess, rough.information),
         "prior_only": prior_only,
     }
-    program, settings = PROGRAM, _ON_A_RIDGE if cautions or remarks else _SETTINGS
+    program, settings = PROGRAM, _ON_A_RIDGE if verdict.cautions or verdict.notes else _SETTINGS
     if extension:
         program = EXTENDED_PROGRAM
         settings = replace(settings, draws=1500, adapt_delta=max(settings.adapt_delta, 0.9))
@@ -148,10 +148,13 @@ def prepare_latent_class(
         "pooling": layout.pooling,
         "dependence": asdict(extension.dependence),
         "design": extension.design.to_json(),
+        "without_covariates": verdict.without_covariates,
     }
     description = _describe(layout, len(rows.table)) + extension.describe()
     tables = {"patterns": patterns.to_table()}
-    study = Study(description, details, tables, rows.table.notes + remarks, cautions)
+    notes = rows.table.notes + identification.untested(layout, chosen) + verdict.notes
+    crowded = [] if prior_only else identification.crowded(patterns, chosen)
+    study = Study(description, details, tables, notes, verdict.cautions + crowded + rows.cautions)
     outputs = _outputs(layout, chosen) + extension.outputs()
     return Job(program, stan_data, outputs, chosen, start, study, settings, extension)
 

@@ -1,38 +1,56 @@
-"""Whether the data could settle the model's unknowns, however many people there were.
-
-The results identify what their moments (the chances that a few given tests are all
-positive) pin down. So the rank of the moments' Jacobian at an arbitrary point is compared with
-the number of unknowns. This covers missing results and fixed values, which counting degrees of
-freedom does not.
-"""
+"""What a model's estimates will rest on, as far as that is known before it is fitted."""
 
 from collections import defaultdict
-from itertools import combinations
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import chdtrc
 
+from pystan_models.analyses.latent_class import ordering, rank
 from pystan_models.analyses.latent_class.accuracy import KINDS, Layout
 from pystan_models.analyses.latent_class.dependence import Dependence
-from pystan_models.analyses.latent_class.likelihood import Model
 from pystan_models.analyses.latent_class.patterns import Patterns, Rows
-from pystan_models.arrays import Bools, Floats
 from pystan_models.errors import InputError, listing
 from pystan_models.inference.priors import Priors
 from pystan_models.tables.table import NOT_DONE
 
 # A prior on a probability counts as informative below this SD. A flat one has 0.29.
 INFORMATIVE_SD = 0.2
+_FIXED_SD = 1e-12
+_MANY_GROUPS = 15
 
 _SDS = [f"{kind}_sd" for kind in KINDS]
-_MOST_MOMENTS = 500
-_Design = frozenset[tuple[int, ...]]  # the sets of tests that people of a group had together
+_ON_PRIORS = (
+    "The data alone do not identify this model: the estimates rest on your informative priors, "
+    "and more people would not change that."
+)
+_ON_SDS = (
+    "No group has enough tests to identify its own accuracies, so the estimates rest on the priors "
+    "for how far groups differ (sensitivity_sd, specificity_sd). A third test or informative "
+    'priors would identify them; so would pooling="complete", if accuracy is the same in all '
+    "groups."
+)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What to tell the user.
+
+    Attributes:
+        notes, cautions: As in a `Study`.
+        without_covariates: What the estimates rest on if the covariates prove to have no effect:
+            "vague priors", "informative priors", or "" if that would change nothing.
+    """
+
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    without_covariates: str = ""
 
 
 def check_orientation(layout: Layout, priors: Priors) -> None:
     """Refuse priors that describe the mirror image, which the model rules out."""
     youden = layout.each(priors, lambda choice: choice.quantile(0.9)).sum(axis=0) - 1
-    if (youden.mean(axis=0) < 0).any():
+    if ((youden * layout.say.T).mean(axis=0) < 0).any():
         raise InputError(
             "These priors make the tests worse than chance (sensitivity + specificity below 1). "
             "Check that they are not error rates, and that 1 codes a positive result."
@@ -57,79 +75,141 @@ def check_possible(layout: Layout, priors: Priors, rows: Rows) -> None:
     rows.table.check()
 
 
-def review(
-    layout: Layout, priors: Priors, dependence: Dependence, covariates: bool
-) -> tuple[list[str], list[str]]:
-    """Notes and cautions on what the estimates rest on."""
-    patterns = layout.patterns
-    designs = _designs(patterns)
-    sd = layout.each(priors, lambda choice: choice.sd)
-    prevalence_sd = np.array([choice.sd for choice in priors["prevalence"]])
+def untested(layout: Layout, priors: Priors) -> list[str]:
+    """Notes on the accuracies that are reported for a group in which the test was not done."""
+    if layout.pooling == "complete":
+        return []
+    patterns, fixed = layout.patterns, layout.each(priors, lambda choice: choice.fixed).all(axis=0)
+    source = "come from the other groups" if layout.partial else "only repeat the prior"
+    return [
+        f"Nobody in group {listing(np.array(patterns.groups)[absent])} had {test}: its accuracy "
+        f"and predictive values there {source}."
+        for test, absent in zip(patterns.tests, (patterns.tested.T == 0) & ~fixed, strict=True)
+        if absent.any()
+    ]
 
-    names = [*(f"{kind}_dependence" for kind in KINDS), "dependence_sd"]
-    dependence_sd = [choice.sd for name in names for choice in priors[name]]
 
-    def lacking(threshold: float, shared: bool, groups: list[int]) -> int:
-        unknown = np.append(sd[:, :, layout.set_of[groups[0]]], dependence_sd) > threshold
-        chosen = _enough(groups, designs, prevalence_sd > threshold) if shared else groups
-        if covariates:  # they split a group into populations that differ in prevalence
-            chosen = chosen * 3
-        free = (prevalence_sd[chosen] > threshold) | covariates
-        return _deficit([designs[g] for g in chosen], free, unknown, dependence)
+def crowded(patterns: Patterns, priors: Priors) -> list[str]:
+    """A caution if vague priors on many prevalences weigh about as much as the cases do."""
+    vague = np.array([choice.sd > INFORMATIVE_SD for choice in priors["prevalence"]])
+    vague &= patterns.tested.any(axis=1)
+    votes = (patterns.results == 1).sum(axis=1) - (patterns.results == 0).sum(axis=1)
+    count = patterns.count * vague[patterns.group] * (patterns.results != NOT_DONE).any(axis=1)
+    cases = count @ (np.sign(votes) + 1) / 2
+    rarer = min(cases, count.sum() - cases)
+    if vague.sum() < max(_MANY_GROUPS, rarer / 2):
+        return []
+    return [
+        f"A vague prior on prevalence adds about one diseased and one healthy person to each of "
+        f"{vague.sum():,} groups, and a vote among the tests puts only about {rarer:,.0f} people "
+        "in the rarer class. That can pull prevalences far towards a half, and bend the "
+        "accuracies. Merge groups, or give prevalence a prior near its likely value."
+    ]
 
-    tested = [g for g, design in enumerate(designs) if design]
-    memo: dict[object, int] = {}
 
-    def alone(threshold: float, g: int) -> int:
-        unknown = sd[:, :, layout.set_of[g]] > threshold
-        key = (designs[g], prevalence_sd[g] > threshold, unknown.tobytes())
-        if key not in memo:
-            memo[key] = lacking(threshold, False, [g])
-        return memo[key]
+def review(layout: Layout, priors: Priors, dependence: Dependence, covariates: bool) -> Verdict:
+    """Whether the data identify the model, and if so by what."""
+    unknowns = _Unknowns(layout, priors, dependence)
+    if (short := unknowns.overall(INFORMATIVE_SD, True, covariates)).size:
+        return Verdict(cautions=[_not_identified(unknowns, short, covariates)])
+    p = _homogeneity(layout.patterns) if layout.pooling != "none" else 1
+    varies = any(choice.bounds[1] > 0 for name in _SDS for choice in priors[name])
 
-    def shortfall(threshold: float) -> int:
-        if layout.pooling == "none":
-            return max(alone(threshold, g) for g in tested)
-        return lacking(threshold, True, tested)
+    def on_sds(threshold: float, covariates: bool) -> bool:
+        return varies and all(unknowns.weak(g, threshold, covariates) for g in unknowns.tested)
 
-    if short := shortfall(INFORMATIVE_SD):
-        weak = [patterns.groups[g] for g in tested if alone(INFORMATIVE_SD, g)]
-        some = layout.pooling == "none" and len(weak) < len(tested)
-        return [], [_not_identified(layout, dependence, short, f" in group {listing(weak)}" * some)]
-    notes, cautions = [], []
-    if shortfall(1e-12):
-        notes.append(
-            "The data alone do not identify this model: the estimates rest on your informative "
-            "priors, and more people would not change that."
+    def on_groups(threshold: float, covariates: bool) -> bool:
+        return bool(unknowns.overall(threshold, p <= 0.01, covariates).size)
+
+    def rests_on(covariates: bool) -> str:
+        for threshold, kind in ((INFORMATIVE_SD, "vague"), (_FIXED_SD, "informative")):
+            if on_sds(threshold, covariates) or on_groups(threshold, covariates):
+                return f"{kind} priors"
+        return ""
+
+    cautions = [_ON_SDS] * on_sds(INFORMATIVE_SD, covariates)
+    if on_groups(INFORMATIVE_SD, covariates):
+        cautions.append(
+            "With so few tests the model is identified only if the groups differ in "
+            f"prevalence, and their results differ little (p = {p:.2f}). Add a test, a group "
+            "with another prevalence, or informative priors on the tests' accuracy."
         )
-    if layout.pooling != "none" and all(alone(INFORMATIVE_SD, g) for g in tested):
-        if layout.partial and any(c.bounds[1] > 0 for c in priors.choices if c.slot.name in _SDS):
-            cautions.append(
-                "No group has enough tests to identify its own accuracies, so the estimates rest "
-                "on the priors for how far groups differ (sensitivity_sd, specificity_sd). A third "
-                'test or informative priors would identify them; so would pooling="complete", if '
-                "accuracy is the same in all groups."
-            )
-        vague = (prevalence_sd > INFORMATIVE_SD).all() and not covariates
-        if vague and (p := _homogeneity(patterns)) > 0.01:
-            cautions.append(
-                "With so few tests the model is identified only if the groups differ in "
-                f"prevalence, and their results differ little (p = {p:.2f}). Add a test, a group "
-                "with another prevalence, or informative priors."
-            )
-    return notes, cautions
+    basis, without = rests_on(covariates), rests_on(False)
+    on_priors = basis == "informative priors" or unknowns.overall(_FIXED_SD, True, covariates).size
+    return Verdict([_ON_PRIORS] * bool(on_priors), cautions, without * (without != basis))
 
 
-def _not_identified(layout: Layout, dependence: Dependence, short: int, where: str) -> str:
-    n_tests = len(layout.patterns.tests)
+class _Unknowns:
+    """The deficits of one model. A quantity is unknown if its prior's SD is above a threshold."""
+
+    def __init__(self, layout: Layout, priors: Priors, dependence: Dependence) -> None:
+        self.layout, self.dependence = layout, dependence
+        self.shared = layout.pooling != "none"
+        self.gaps = ordering.gaps(layout.patterns, self.shared)
+        self._visible = rank.visible(layout.patterns, self.gaps, self.shared)
+        self.tested = [g for g, shown in enumerate(self._visible) if shown.tests]
+        self._sd = layout.each(priors, lambda choice: choice.sd)[:, :, layout.set_of]
+        self._prevalence_sd = [choice.sd for choice in priors["prevalence"]]
+        names = [*(f"{kind}_dependence" for kind in KINDS), "dependence_sd"]
+        self._dependence_sd = [choice.sd for name in names for choice in priors[name]]
+        self._memo: dict[object, rank.Deficit] = {}
+
+    def overall(self, threshold: float, differ: bool, covariates: bool) -> rank.Deficit:
+        """That of the whole model, if the groups do or do not ``differ`` in prevalence."""
+        if self.shared:
+            return self._of(self.tested, threshold, differ, covariates)
+        return max(self._of([g], threshold, True, covariates) for g in self.tested)
+
+    def weak(self, group: int, threshold: float, covariates: bool) -> bool:
+        """Whether a group has a deficit when taken alone."""
+        return bool(self._of([group], threshold, True, covariates).size)
+
+    def _of(
+        self, groups: list[int], threshold: float, differ: bool, covariates: bool
+    ) -> rank.Deficit:
+        if covariates and not self._of(groups, threshold, differ, False).size:
+            return rank.Deficit(0, ())
+        kinds: dict[tuple[rank.Visible, bool], int] = defaultdict(int)
+        for g in groups:  # covariates split a group into populations that differ in prevalence
+            free = covariates or self._prevalence_sd[g] > threshold
+            kinds[self._visible[g], free] += 3 if covariates else 1
+        # More than three of a kind cannot raise the rank.
+        chosen = [kind for kind, number in kinds.items() for _ in range(min(number, 3))]
+        apart = (differ or covariates) and len(chosen) > 1
+        populations = [(*kind, k * apart) for k, kind in enumerate(chosen)]
+        unknown = np.append(self._sd[:, :, groups[0]], self._dependence_sd) > threshold
+        if (key := (*populations, unknown.tobytes())) not in self._memo:
+            self._memo[key] = rank.deficit(populations, unknown, self.dependence)
+        return self._memo[key]
+
+
+def _not_identified(unknowns: _Unknowns, short: rank.Deficit, covariates: bool) -> str:
+    patterns = unknowns.layout.patterns
+    weak = [g for g in unknowns.tested if unknowns.weak(g, INFORMATIVE_SD, covariates)]
+    some = not unknowns.shared and len(weak) < len(unknowns.tested)
+    where = f" in group {listing(patterns.groups[g] for g in weak)}" * some
     remedies = [
-        f"informative priors (SD below {INFORMATIVE_SD}) or Fixed values for at least {short} more "
-        f"of the sensitivities and specificities",
+        f"informative priors (SD below {INFORMATIVE_SD}) or Fixed values for at least {short.size} "
+        "more of the sensitivities and specificities",
         "three or more tests on the same people",
     ]
-    if dependence:
+    if gaps := dict.fromkeys(
+        gap.in_words(patterns.tests) for g in weak for gap in unknowns.gaps[g]
+    ):
+        left_open = listing(patterns.tests[t] for t in short.tests)
+        return (
+            f"The data cannot identify this model{where}, in which nobody or nearly nobody had "
+            f"these tests with these results: {'; '.join(list(gaps)[:3])}"
+            f"{'; and more' * (len(gaps) > 3)}. "
+            + f"The accuracy of {left_open} is left open. "
+            * bool(left_open)
+            + "Estimates that depend on what is left open, as the prevalence may, mostly repeat "
+            "the priors. Giving every test to a sample of those people would help. Without that, "
+            f"the model needs {remedies[0]}."
+        )
+    if unknowns.dependence:
         remedies[1:] = ["the same for the dependence", "more tests, or fewer dependent pairs"]
-    elif n_tests > 1:
+    elif len(patterns.tests) > 1:
         remedies.append(
             "two tests on the same people in two or more groups that differ in prevalence, with "
             'pooling="complete"'
@@ -140,77 +220,19 @@ def _not_identified(layout: Layout, dependence: Dependence, short: int, where: s
     )
 
 
-def _designs(patterns: Patterns) -> list[_Design]:
-    seen = np.unique(np.column_stack([patterns.group, patterns.results != NOT_DONE]), axis=0)
-    designs: list[set[tuple[int, ...]]] = [set() for _ in patterns.groups]
-    for group, *done in seen:
-        if any(done):
-            designs[group].add(tuple(np.flatnonzero(done).tolist()))
-    return [frozenset(design) for design in designs]
-
-
-def _enough(groups: list[int], designs: list[_Design], unknown: Bools) -> list[int]:
-    """Three groups of each kind: more of the same cannot raise the rank."""
-    kinds = defaultdict(list)
-    for g in groups:
-        kinds[designs[g], unknown[g]].append(g)
-    return [g for alike in kinds.values() for g in alike[:3]]
-
-
-def _deficit(
-    designs: list[_Design], prevalence_unknown: Bools, unknown: Bools, dependence: Dependence
-) -> int:
-    """Unknowns less the rank, for groups that share their accuracies and dependence."""
-    rng = np.random.default_rng(0)
-    n_tests, n_links = dependence.n_tests, len(dependence.links)
-    ranges = (
-        [(0.6, 0.9)] * 2 * n_tests + [(0.005, 0.02)] * n_links + [(0.5, 1)] * len(dependence.sds)
-    )
-    point, step = rng.uniform(*np.transpose(ranges)), 1e-5
-
-    # Each "draw" moves one number up or down: the prevalence, and then each of the others.
-    moves = step * np.kron(np.eye(len(point) + 1), [[1], [-1]])
-    accuracy, covariance, sd = np.split(
-        point + moves[:, 1:], [2 * n_tests, 2 * n_tests + n_links], 1
-    )
-    blocks = []
-    for design, free in zip(designs, prevalence_unknown, strict=True):
-        sizes = range(1, 5 if dependence else 4)
-        subsets = sorted(
-            {s for done in design for n in sizes for s in combinations(done, n)}, key=len
-        )
-        if len(subsets) > _MOST_MOMENTS:  # every test alone, and a sample of the rest
-            rest = rng.permutation(len(subsets))[:_MOST_MOMENTS]
-            subsets = subsets[:n_tests] + [subsets[k] for k in rest]
-        results = np.full((len(subsets), n_tests), NOT_DONE)
-        for row, subset in enumerate(subsets):
-            results[row, list(subset)] = 1
-        prevalence = rng.uniform(0.1, 0.9) + moves[:, :1]
-        model = Model(dependence, prevalence, accuracy[:, None], covariance[:, None], sd)
-        moments = model.chance(np.zeros(len(results), dtype=int), results)
-        slopes = (moments[::2] - moments[1::2]).T / (2 * step)
-        direction, block = slopes[:, 0] / np.linalg.norm(slopes[:, 0]), slopes[:, 1:]
-        if free:  # the group's own prevalence takes up one direction
-            block = block - np.outer(direction, direction @ block)
-        blocks.append(np.linalg.qr(block, mode="r"))
-
-    used = np.isin(np.arange(n_tests), [t for design in designs for done in design for t in done])
-    relevant = np.concatenate([used, used, np.ones(len(point) - 2 * n_tests, dtype=bool)])
-    jacobian: Floats = np.vstack(blocks)[:, unknown & relevant]
-    rank = np.linalg.matrix_rank(jacobian, 1e-8) if jacobian.size else 0
-    return int(jacobian.shape[1] - rank)
-
-
 def _homogeneity(patterns: Patterns) -> float:
-    """The p-value of the test whose positive share differs most between groups (Bonferroni)."""
-    weights = patterns.count[:, None].astype(float)
-    positives = patterns.by_group((patterns.results == 1) * weights)
-    tested = patterns.by_group((patterns.results != NOT_DONE) * weights)
+    """The p-value of the test whose positive share differs most between groups (Bonferroni).
+
+    A share among people who were chosen by other results says nothing of the group's prevalence.
+    """
+    if len(patterns.groups) == 1:
+        return 1.0
+    positives = patterns.by_group((patterns.results == 1) * patterns.count[:, None])
+    tested = patterns.tested * ~ordering.selective(patterns)
     smallest = 1.0
     for x, n in zip(positives.T, tested.T, strict=True):
         x, n = x[n > 0], n[n > 0]
-        share = x.sum() / n.sum()
-        if 0 < share < 1 and len(n) > 1:
+        if len(n) > 1 and 0 < (share := x.sum() / n.sum()) < 1:
             statistic = ((x - n * share) ** 2 / (n * share * (1 - share))).sum()
             smallest = min(smallest, chdtrc(len(n) - 1, statistic) * len(patterns.tests))
     return smallest

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.arrays import Floats, Ints
+from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, listing
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.table import NOT_DONE, Table, collapse, column_names
@@ -33,7 +34,12 @@ class Patterns:
     def group_sizes(self) -> Floats:
         return np.bincount(self.group, self.count, len(self.groups)).astype(float)
 
-    def by_group(self, weights: Floats) -> Floats:
+    @cached_property
+    def tested(self) -> Floats:
+        """The people (group, test) who have a result."""
+        return self.by_group((self.results != NOT_DONE) * self.count[:, None])
+
+    def by_group(self, weights: Floats | Ints | Bools) -> Floats:
         """Sums of weights shaped (pattern, test) within each group."""
         return np.column_stack([np.bincount(self.group, w, len(self.groups)) for w in weights.T])
 
@@ -49,11 +55,12 @@ class Patterns:
 
 
 class Rows(NamedTuple):
-    """A table, with notes on how it was read, and each row's pattern (-1 for nobody) and count."""
+    """A table with notes on it; each row's pattern (-1 for nobody) and count; and any cautions."""
 
     table: Table
     pattern: Ints
     people: Ints
+    cautions: list[str]
 
 
 def read_patterns(
@@ -66,7 +73,7 @@ def read_patterns(
     table = as_table(data)
     table.require(*tests, group, count)
     results = np.column_stack([table.binary(test, missing_ok=True) for test in tests])
-    codes, groups = table.labels(group)
+    codes, groups = labels = table.labels(group)
     counts = table.counts(count)
     if len(groups) > MOST_GROUPS:
         table.problem(group, f"it has over {MOST_GROUPS:,} groups. Is it an id? Merge groups.")
@@ -93,5 +100,9 @@ def read_patterns(
         )
     if empty := [g for g, size in zip(groups, patterns.group_sizes, strict=True) if size == 0]:
         notes.append(f"Nobody is in group {listing(empty)}: its prevalence is its prior.")
+    blank = (patterns.group_sizes > 0) & ~patterns.tested.any(axis=1)
+    if blank.any():
+        names = listing(np.array(groups)[blank])
+        notes.append(f"Nobody in group {names} has a result: its prevalence is its prior.")
     table.note_if_uncounted(count)
-    return patterns, Rows(table, pattern, counts)
+    return patterns, Rows(table, pattern, counts, table.doubts_about_ids(group, labels, counts))

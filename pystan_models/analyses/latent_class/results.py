@@ -4,22 +4,23 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from pystan_models.analyses.latent_class import checks
+from pystan_models.analyses.latent_class import checks, review
 from pystan_models.analyses.latent_class import reference as comparison
 from pystan_models.analyses.latent_class.about import about
-from pystan_models.analyses.latent_class.accuracy import KINDS
-from pystan_models.analyses.latent_class.agreement import agreement_cost, agreement_table
+from pystan_models.analyses.latent_class.accuracy import KINDS, Layout
+from pystan_models.analyses.latent_class.agreement import agreement_table
 from pystan_models.analyses.latent_class.dependence import Dependence
 from pystan_models.analyses.latent_class.likelihood import Model
 from pystan_models.analyses.latent_class.patterns import Patterns
 from pystan_models.analyses.latent_class.sir import Expected, ratio_draws, ratio_table
 from pystan_models.arrays import Floats, Ints
-from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.errors import InputError, check_choice
 from pystan_models.inference.checking import Replicates
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
@@ -31,7 +32,6 @@ from pystan_models.tables.profiles import Profiles, as_profiles
 from pystan_models.tables.table import NOT_DONE, collapse
 
 _MOST_PATTERNS = 20_000
-_MOST_WORK = 1e10  # about half a minute
 _SIGNS = {1: "+", 0: "-", NOT_DONE: "."}
 
 
@@ -133,11 +133,13 @@ class LatentClassFit(Fit):
         Returns:
             ``test, other_test``; ``people`` who had both; the ``observed`` and ``predicted`` shares
             that agree, with ``lower, upper``; ``z``, positive for too much agreement; ``p_value``,
-            corrected for the number of pairs (Bonferroni); and ``fails``, if that is below 0.05.
+            corrected for the number of pairs (Bonferroni); ``fails``, if that is below 0.05; and
+            ``raw``, the share of ``people`` whose two results agree. ``observed`` and ``predicted``
+            are shares of everyone: a missing result counts as what the person's others predict.
         """
         check_interval(prob=prob)
         self._assumes_bundled_model("The predicted agreement")
-        return agreement_table(self._patterns, self._model, prob)
+        return agreement_table(self._layout, self._model, prob)
 
     def against_reference(
         self, reference: str, *, people: int | None = None, prob: float = 0.95
@@ -169,15 +171,42 @@ class LatentClassFit(Fit):
 
         Returns:
             ``adjustment, estimate, median, sd, lower, upper``, and ``undefined_draws``: those left
-            out because the corrected number of expected cases was impossible.
+            out because the corrected number of expected cases was impossible. When that number
+            comes near 0 the mean is unstable, and a warning says to report the median.
         """
         check_interval(interval, prob)
         ratios = self._sir_draws(expected, reference, people)
         return ratio_table(self._patterns, reference, ratios, expected, people, interval, prob)
 
+    def attach(self, *tables: Any, **run: Any) -> Self:
+        """Give a loaded fit its data again, which checks and refits need. Returns the fit.
+
+        If it was saved under another default prior for an odds ratio, it keeps that prior.
+
+        Args:
+            tables: The tables that were fitted, in the fit function's order.
+            run: ``program`` and ``extra_data``, if the fit had them.
+        """
+        try:
+            return super().attach(*tables, **run)
+        except InputError:
+            priors, traced = self.priors, self.provenance
+            used = priors[priors["default"] & priors["parameter"].str.startswith("odds_ratio")]
+            if used.empty or "arguments" not in traced:
+                raise
+        pinned = dict(zip(used["parameter"], used["prior"], strict=True))
+        traced["arguments"]["priors"] = (traced["arguments"]["priors"] or {}) | pinned
+        twin = type(self)(replace(self._record, provenance=traced))
+        self._live = Fit.attach(twin, *tables, **run)._live
+        return self
+
     @cached_property
     def _patterns(self) -> Patterns:
         return Patterns.from_table(self._tables["patterns"], self._details)
+
+    @property
+    def _layout(self) -> Layout:
+        return Layout(self._patterns, self._details["pooling"])
 
     def _by_group(self, kind: str) -> Floats:
         """Draws of an accuracy shaped (draw, group, test), whatever the pooling."""
@@ -217,7 +246,7 @@ class LatentClassFit(Fit):
         )
 
     def _about(self) -> About:
-        return about(self._details)
+        return about(self._details, self.priors)
 
     def _pointwise(self, job: Job, at: Ints) -> Pointwise:
         baseline = self.draws("baseline_prevalence" if job.rows.design.terms else "prevalence")
@@ -236,70 +265,8 @@ class LatentClassFit(Fit):
         accuracies = summary["quantity"].isin(["sensitivity", "specificity"])
         return summary[accuracies | summary.index.isin(rows.index)]
 
-    def _youden(self) -> Floats | None:
-        """Sensitivity + specificity - 1 shaped (chain, draw, group, test), if there is one."""
-        if self._prior_only or not self._has("sensitivity", "specificity"):
-            return None
-        index = self._by_group("sensitivity") + self._by_group("specificity") - 1
-        return index.reshape(self._record.provenance["sampler"]["chains"], -1, *index.shape[1:])
-
     def _problems(self) -> list[str]:
-        return [*self._swapped_classes(), *self._coarse_quadrature()]
-
-    def _coarse_quadrature(self) -> list[str]:
-        """Whether a grid three times as fine would reweight the draws."""
-        if not self._details["dependence"]["sds"] or self._edited or self._prior_only:
-            return []
-        used, patterns = self._model.thinned(100), self._patterns
-        points = 3 * used.dependence.points
-        finer = replace(used, dependence=replace(used.dependence, points=points))
-        one, other = (m.chance(patterns.group, patterns.results) for m in (used, finer))
-        if (np.log(one / other) @ patterns.count).std() < 0.1:
-            return []
-        return [f"The random effect is too wide for its grid: raise quadrature_points to {points}."]
-
-    def _swapped_classes(self) -> list[str]:
-        if (youden := self._youden()) is None:
-            return []
-        chains, groups = np.nonzero(youden.mean(axis=(1, 3)) < 0)
-        if not len(chains):
-            return []
-        names = listing(dict.fromkeys(filter(None, (self._patterns.groups[g] for g in groups))))
-        return [
-            f"Chain {listing(np.unique(chains) + 1)} swapped the diseased and healthy classes"
-            f"{f' in group {names}' * bool(names)}: check that 1 codes a positive result, and give "
-            "priors that put sensitivity + specificity above 1."
-        ]
+        return review.problems(self)
 
     def _cautions(self) -> list[str]:
-        return [*self._reversed_tests(), *self._dependent_pairs()]
-
-    def _dependent_pairs(self) -> list[str]:
-        patterns = self._patterns
-        shared = self._details["pooling"] == "complete" and len(patterns.groups) > 1
-        if len(patterns.tests) + shared < 4 or self._edited or self._prior_only:
-            return []
-        if agreement_cost(patterns, self._details["dependence"]["points"]) > _MOST_WORK:
-            return ["Conditional independence is slow to check here: call agreement() to do so."]
-        failing = self.agreement().query("fails").sort_values("z", ascending=False)
-        if failing.empty:
-            return []
-        pairs = [
-            f"{r.test} with {r.other_test} (observed {r.observed:.3f}, predicted {r.predicted:.3f})"
-            for r in failing.itertuples()
-        ]
-        return [
-            "Tests are not independent given disease as this model has them, so its estimates may "
-            f"be biased. The agreement of these pairs is amiss: {listing(pairs, 10)}. Name the "
-            'pairs that agree too often in dependence, or try dependence="random_effect".'
-        ]
-
-    def _reversed_tests(self) -> list[str]:
-        if (youden := self._youden()) is None:
-            return []
-        worse = ((youden < 0).mean(axis=(0, 1)) > 0.975).any(axis=0)
-        return [
-            f"{test} is worse than chance (sensitivity + specificity below 1). Check that it "
-            "codes a positive result as 1, like the other tests."
-            for test in np.array(self._patterns.tests)[worse]
-        ]
+        return review.cautions(self)

@@ -68,9 +68,21 @@ def ratio_table(
                 f"expected number is impossible: {reference} may give more false positives than "
                 "the population has cases. Those draws are left out, so do not rely on that row."
             )
+        elif _heavy_tailed(defined):
+            warn(
+                f'The SIR "{name}" has so heavy a tail that its mean ({defined.mean():.3g}) and SD '
+                "rest on a few draws, and change with the seed. Report its median "
+                f"({np.median(defined):.3g}) and interval."
+            )
         row = summarise(defined, interval, prob).iloc[0].to_dict() if len(defined) else {}
         rows.append({"adjustment": name, **row, "undefined_draws": undefined})
     return pd.DataFrame(rows, columns=["adjustment", *ESTIMATE_COLUMNS, "undefined_draws"])
+
+
+def _heavy_tailed(draws: Floats) -> bool:
+    """Whether a hundredth of the draws hold most of the variance, as when a divisor nears 0."""
+    squares = np.sort((draws - draws.mean()) ** 2)
+    return bool(squares[len(draws) - len(draws) // 100 :].sum() > squares.sum() / 2)
 
 
 def _expected_cases(patterns: Patterns, expected: Expected, people: int | None) -> Floats:
