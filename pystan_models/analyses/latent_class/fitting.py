@@ -135,7 +135,8 @@ def prepare_latent_class(
     program, settings = PROGRAM, _ON_A_RIDGE if verdict.cautions or verdict.notes else _SETTINGS
     if extension:
         program = EXTENDED_PROGRAM
-        settings = replace(settings, draws=1500, adapt_delta=max(settings.adapt_delta, 0.9))
+        draws = 3000 if extension.dependence.sds else 1500  # a random effect's SD mixes slowly
+        settings = replace(settings, draws=draws, adapt_delta=max(settings.adapt_delta, 0.9))
         del stan_data["count"]
         stan_data |= extension.stan_data(chosen)
 

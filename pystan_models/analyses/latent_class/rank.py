@@ -121,13 +121,13 @@ def deficit(
         direction, block = slopes[:, 0] / np.linalg.norm(slopes[:, 0]), slopes[:, 1:]
         if free:  # the population's own prevalence takes up one direction
             block = block - np.outer(direction, direction @ block)
-        blocks.append(np.linalg.qr(block, mode="r"))
+        blocks.append(np.linalg.qr(block).R)
 
     used = np.isin(np.arange(n_tests), [t for shown, *_ in populations for t in shown.tests])
     relevant = np.concatenate([used, used, np.ones(len(point) - 2 * n_tests, dtype=bool)])
     if not len(columns := np.flatnonzero(unknown & relevant)):
         return Deficit(0, ())
-    jacobian: Floats = np.linalg.qr(np.vstack(blocks)[:, columns], mode="r")
+    jacobian: Floats = np.linalg.qr(np.vstack(blocks)[:, columns]).R
     _, values, directions = np.linalg.svd(jacobian)
     flat = directions[(values > 1e-8).sum() :]
     open_columns = columns[(abs(flat) > 1e-4).any(axis=0) & (columns < 2 * n_tests)]
