@@ -51,6 +51,20 @@ def thin_where_rare(rng):
     )
 
 
+def five_per_report(rng):
+    """Equal samples, so the rates follow prevalence, which varies widely."""
+    plan = varied(rng, 30, 1000, 1.0, 1.0).assign(prevalence=expit(rng.normal(-2, 1, 30)))
+    risk = plan["prevalence"]
+    positive = 1000 * (risk * plan["sensitivity"] + (1 - risk) * (1 - plan["specificity"]))
+    return plan.assign(positive_rate=5 / positive, negative_rate=5 / (1000 - positive))
+
+
+def none_seen_in_pairs(_):
+    """Like strata with two negative reports validated in each: one study in nine finds no case."""
+    columns = ["size", "prevalence", "sensitivity", "specificity", "positive_rate", "negative_rate"]
+    return pd.DataFrame([(620, 0.204, 0.79, 0.96, 1.0, 0.004)] * 20, columns=columns)
+
+
 # How the strata arise, and how people are sampled in them.
 SCENARIOS = {
     "prostate": (prostate, "fixed"),
@@ -58,6 +72,9 @@ SCENARIOS = {
     "two-per-report": (lambda rng: varied(rng, 60, 200, 0.01, 0.005), "fixed"),
     "thin-where-rare": (thin_where_rare, "fixed"),
     "many-empty": (lambda rng: varied(rng, 60, 100, 0.15, 0.03), "independent"),
+    "none-seen-in-pairs": (none_seen_in_pairs, "fixed"),
+    "validated-only": (five_per_report, "fixed"),
+    "validated-only-by-chance": (five_per_report, "independent"),
 }
 
 
@@ -88,6 +105,12 @@ def flat_priors(fit, rng):
     return np.column_stack([draws.mean(axis=1), *np.quantile(draws, [0.025, 0.975], axis=1)])
 
 
+def validated_only(data):
+    """The validated, and a row of nobody to give the rate of each stratum and report."""
+    rates = data.drop_duplicates(["stratum", "test"]).assign(reference=0, count=0)
+    return pd.concat([data.dropna().assign(count=1), rates], ignore_index=True)
+
+
 def study(scenario, method, studies):
     make, sampling = SCENARIOS[scenario]
     rows = []
@@ -96,7 +119,12 @@ def study(scenario, method, studies):
         plan = make(rng)
         data = psm.simulate_validation(plan, sampling=sampling, seed=seed)
         given = {"data": data, "test": "test", "reference": "reference", "strata": "stratum"}
-        if method == "ml":
+        if scenario.startswith("validated-only"):
+            given |= {"data": validated_only(data), "count": "count", "rate": "rate"}
+            name = "weighted" if method == "ml" else "bayes"
+            options = {"method": "ml"} if method == "ml" else {"seed": seed, "sampler": SHORT}
+            results = {name: overall(psm.fit_validation(**given, **options))}
+        elif method == "ml":
             results = {
                 "post-stratified": overall(psm.fit_validation(**given, method="ml")),
                 "weighted": overall(psm.fit_validation(**given, rate="rate", method="ml")),

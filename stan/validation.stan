@@ -10,6 +10,10 @@
  * stratum itself. The effects are normal, so sparse strata borrow from the others. A stratum with
  * more positive reports tends to have more disease, so parts 2 and 3 have a slope on part 1. They
  * have another on the log of the share validated, lest well-validated strata speak for unlike ones.
+ *
+ * A table of validated people alone says little about part 1, and its rates were often set from the
+ * very numbers of reports. There part 1 has slopes on the two log rates, so that a stratum is drawn
+ * toward those with like rates. Drawn toward all, it would get the wrong size and share of positives.
  */
 functions {
   #include functions/priors.stan
@@ -22,6 +26,8 @@ data {
 transformed data {
   // A table of validated people alone over-represents the report with the higher sampling rate.
   vector[n_strata] sampling_log_odds = log(listed[:, 1] ./ listed[:, 2]);
+  int n_listed_slopes = pooled && min(listed) < 1 ? 2 : 0;
+  matrix[n_strata, 2] log_listed = on_principal_axes(log(listed[:, 1]), log(listed[:, 2]));
 }
 parameters {
   vector[3] central_raw;
@@ -33,6 +39,7 @@ parameters {
   vector<lower=npv_sd_lower, upper=npv_sd_upper>[npv_sd_n_free] npv_sd_free;
   vector<lower=slope_lower, upper=slope_upper>[slope_n_free] slope_free;
   vector<lower=rate_slope_lower, upper=rate_slope_upper>[rate_slope_n_free] rate_slope_free;
+  vector[n_listed_slopes] listed_slope;
   matrix[n_contrasts, 3] contrast_raw;
   matrix[pooled * n_strata, 3] stratum_raw;
 }
@@ -57,6 +64,9 @@ transformed parameters {
     for (k in 1:3) {
       // A stratum's log odds less the central value and its own effect.
       vector[n_strata] shift = rep_vector(0, n_strata);
+      if (n_listed_slopes > 0 && k == 1) {
+        shift = log_listed * listed_slope;
+      }
       if (pooled && k > 1) {
         shift = slope[k - 1] * first_effect + rate_slope[k - 1] * rate_effect[:, k - 1];
       }
@@ -97,6 +107,9 @@ transformed parameters {
         log_odds[:, k] += sd * z;
         if (k == 1) {
           first_effect = sd * z;
+          if (n_listed_slopes > 0) {
+            first_effect += log_listed * listed_slope;
+          }
         }
       }
     }
@@ -115,6 +128,10 @@ transformed parameters {
                 + log_prior(slope, slope_prior) + log_prior(rate_slope, rate_slope_prior)
                 + log_prior(positive_share_sd, positive_share_sd_prior)
                 + log_prior(ppv_sd, ppv_sd_prior) + log_prior(npv_sd, npv_sd_prior);
+  if (n_listed_slopes > 0) {
+    // Equal samples of both reports make the slopes -1 and 1; rates set blindly make them 0.
+    lprior += normal_lpdf(listed_slope | 0, 2);
+  }
 }
 model {
   target += lprior + central_jacobian + effects_density;

@@ -29,3 +29,14 @@ matrix accuracy_measures(matrix cells) {
 vector effects_of_contrasts(vector contrast, data vector j) {
   return -from_contrasts(contrast, j);
 }
+
+/**
+ * Two covariates, centred and turned until they are uncorrelated. Slopes that share a normal prior
+ * about 0 give the same model as before the turn, and are easier to sample.
+ */
+matrix on_principal_axes(vector first, vector second) {
+  vector[rows(first)] x = first - mean(first);
+  vector[rows(first)] y = second - mean(second);
+  real angle = 0.5 * atan2(2 * dot_product(x, y), dot_self(x) - dot_self(y));
+  return append_col(cos(angle) * x + sin(angle) * y, cos(angle) * y - sin(angle) * x);
+}

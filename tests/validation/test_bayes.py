@@ -73,6 +73,43 @@ def test_posterior_is_the_twins_by_importance_sampling(small):
             assert_matches(row(summary, quantity, group, term=term), mean, reference_error=error)
 
 
+@pytest.mark.slow
+def test_posterior_of_validated_people_alone_is_the_twins():
+    counts = np.array([(2, 0, 0, 0, 2, 0), (1, 1, 0, 1, 1, 0), (0, 2, 0, 0, 2, 0)])
+    listed = np.array([(0.1, 0.2), (0.4, 0.1), (0.9, 0.15)])
+    data = twin.table(*counts, age="abc").assign(rate=np.repeat(listed, 3))
+    summary = fit(data, strata="age", count="count", rate="rate").summary()
+    log_odds = twin.prior_log_odds(counts, [], 400_000, np.random.default_rng(1), listed=listed)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        weight = np.nan_to_num(np.exp(twin.log_likelihood(counts, log_odds, listed)))
+    cells, weight = twin.cells(log_odds[weight > 0]), weight[weight > 0] / weight.sum()
+    people = 4 / (listed[:, 0] * (cells[0] + cells[1]) + listed[:, 1] * (cells[2] + cells[3]))
+    for group, member in (("", 1), ("a", [1, 0, 0]), ("c", [0, 0, 1])):
+        totals = [(cell * people * member).sum(axis=1) for cell in cells]
+        for quantity, draws in twin.measures(*totals).items():
+            mean = weight @ draws
+            error = np.sqrt(weight**2 @ (draws - mean) ** 2)
+            found = row(summary, quantity, group, term="age" * bool(group))
+            assert_matches(found, mean, reference_error=error)
+
+
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
+def test_rates_that_follow_prevalence_give_the_figures_of_the_full_table():
+    """Five of each report are validated in strata of 1,000, and the cases are as expected."""
+    positive = np.repeat([62, 83, 125, 250, 500], 6)
+    cases = np.repeat([1, 2, 3, 4, 5], 6)
+    counts = [(y, 5 - y, n - 5, 0, 5, 995 - n) for y, n in zip(cases, positive, strict=True)]
+    rates = np.repeat(5 / np.column_stack([positive, 1000 - positive]), 3)
+    data = twin.table(*counts, site=range(30)).assign(rate=rates)
+    options = {"strata": "site", "count": "count", "rate": "rate"}
+    alone, full = (fit(table, QUICK, **options) for table in (data.dropna(), data))
+    # Estimating the numbers of reports may move the figure by a small part of its uncertainty.
+    found, expected = (row(fitted.summary(), "ppv") for fitted in (alone, full))
+    assert found["estimate"] == pytest.approx(expected["estimate"], abs=expected["sd"] / 2)
+    shares = expit(alone.draws("log_odds")[..., 0]).mean(axis=0)
+    np.testing.assert_allclose(shares, positive / 1000, rtol=0.25)
+
+
 def test_hepatic_scan_agrees_with_the_published_correction():
     data = psm.datasets.load("hepatic_scan").rename(columns={"scan": "test"})
     summary = fit(data, count="count").summary()
@@ -152,4 +189,4 @@ def test_rates_that_the_model_cannot_use_are_refused():
 
 def test_a_report_that_was_never_validated_is_said_to_rest_on_the_priors():
     job = prepare_validation(twin.table((30, 5, 10, 0, 0, 400)), "test", "disease", count="count")
-    assert "No negative report was validated in any stratum" in " ".join(job.study.cautions)
+    assert "No negative report was validated, so the NPV" in " ".join(job.study.cautions)

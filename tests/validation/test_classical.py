@@ -103,6 +103,36 @@ def test_no_false_negative_in_a_thin_sample_does_not_prove_sensitivity(rate):
 
 
 @quietly
+@pytest.mark.parametrize("validated", [1, 2, 3, 10])
+def test_like_strata_with_no_false_negative_get_the_limits_of_one_sample(validated):
+    data = twin.table(*[(100, 20, 0, 0, validated, 500 - validated)] * 20, site=range(20))
+    summary = fit(data, strata="site").summary()
+    exact = 0.025 ** (1 / (20 * validated))
+    assert row(summary, "npv")["lower"] == pytest.approx(exact)
+    missed = 10_000 * (1 - exact)
+    assert row(summary, "sensitivity")["lower"] == pytest.approx(2000 / (2000 + missed), abs=0.01)
+
+
+def test_a_well_validated_stratum_does_not_hide_what_thin_ones_could_have_missed():
+    thin, census = (100, 20, 0, 0, 2, 498), (100, 20, 0, 5000, 5000, 0)
+    summary = fit(twin.table(*[thin] * 20, census, site=range(21)), strata="site").summary()
+    npv_of_thin = (20_000 * row(summary, "npv")["lower"] - 5000) / 10_000
+    assert 0.005 < npv_of_thin**40 < 0.05  # the chance, at that limit, of finding no case there
+
+
+@pytest.mark.parametrize("missed", [0.02, 0.053, 0.08, 0.15, 0.4])
+def test_intervals_cover_with_two_validated_in_each_of_many_strata(missed):
+    studies, n_strata = 400, 20
+    cases = np.random.default_rng(1).binomial(2, missed, studies * n_strata)
+    study, part = np.divmod(np.arange(len(cases)), n_strata)
+    data = twin.table(*[(100, 20, 0, y, 2 - y, 498) for y in cases], study=study, part=part)
+    rows = fit(data, strata=["study", "part"]).summary().query("term == 'study'")
+    for quantity, value in (("sensitivity", 100 / (100 + 500 * missed)), ("npv", 1 - missed)):
+        lower, upper = rows.loc[rows["quantity"] == quantity, ["lower", "upper"]].to_numpy().T
+        assert np.mean((lower <= value) & (value <= upper)) > 0.95 - 3 * np.sqrt(0.0475 / studies)
+
+
+@quietly
 @given(
     st.lists(st.tuples(*[st.sampled_from([0, 0, 1, 2, 7, 5000])] * 6), min_size=1, max_size=4),
     st.sampled_from([None, "rate"]),

@@ -107,6 +107,29 @@ def test_designs_are_as_good_as_a_search_of_every_design(seed, estimator):
     assert worst == pytest.approx((within / targets**2).max(axis=1).min())
 
 
+@quietly
+def test_no_design_promises_more_than_post_stratifying_or_validating_everyone():
+    plan = twin.plan((1000, 0.05, 0.8, 0.85), (9000, 0.01, 0.8, 0.99))
+    for budget in (1500, 5000, 10_000):
+        table = psm.design_validation(plan, budget=budget, sensitivity_weight=0).precision()
+        assert (table["standard_error"] >= table["if_post_stratified"]).all()
+        assert (table["if_post_stratified"] >= table["if_all_validated"] * (1 - 1e-12)).all()
+    thin = plan.assign(positive_rate=1, negative_rate=[0.02, 1])
+    simulated = simulated_errors(thin, "post-stratified", 20_000, seed=1)[1]
+    assert psm.validation_precision(thin)["specificity"] == pytest.approx(simulated, rel=4 / 200)
+
+
+@quietly
+@pytest.mark.parametrize("slack", [1.02, 1.1, 1.3])
+def test_designs_are_still_the_best_where_the_floor_decides(slack):
+    plan = twin.plan((50, 0.2, 0.5, 0.6), (55, 0.1, 0.95, 0.99), positive_cost=1, negative_cost=3)
+    cost, variances = grid(plan, "weighted")
+    target = slack * np.sqrt(variances[-1, 1])
+    assert variances[:, 1].min() == pytest.approx(variances[-1, 1])
+    design = psm.design_validation(plan, specificity_se=target)
+    assert design.cost == cost[variances[:, 1] <= target**2].min()
+
+
 SHARE = st.sampled_from([0, 0.004, 0.3, 0.9, 1])
 
 

@@ -46,13 +46,17 @@ def log_likelihood(counts, log_odds, listed=(1, 1)):
     """Of six counts per stratum, each person by the chance of their own pattern."""
     tp, fp, fn, tn = cells(log_odds)
     chances = np.stack([tp, fp, tp + fp, fn, tn, fn + tn], axis=-1)
-    in_table = listed[0] * (tp + fp) + listed[1] * (fn + tn)
-    chances = chances * np.repeat(listed, 3) / in_table[..., None]
+    listed = np.asarray(listed)
+    in_table = listed[..., 0] * (tp + fp) + listed[..., 1] * (fn + tn)
+    chances = chances * np.repeat(listed, 3, axis=-1) / in_table[..., None]
     return (np.asarray(counts) * np.log(chances)).sum(axis=(-1, -2))
 
 
-def prior_log_odds(counts, variables, draws, rng, sensitivity=(1, 1)):
-    """Draws shaped (draw, stratum, 3) from the default priors, as docs/validation.md has them."""
+def prior_log_odds(counts, variables, draws, rng, sensitivity=(1, 1), listed=None):
+    """Draws shaped (draw, stratum, 3) from the default priors, as docs/validation.md has them.
+
+    ``listed`` holds the rates, shaped (stratum, report), of a table of validated people alone.
+    """
     counts = np.asarray(counts)
     hit, (clear, risk) = rng.beta(*sensitivity, draws), rng.random((2, draws))
     positive = risk * hit + (1 - risk) * (1 - clear)
@@ -68,9 +72,14 @@ def prior_log_odds(counts, variables, draws, rng, sensitivity=(1, 1)):
         return total
 
     parts = [effects()]
-    for report, lean in zip((counts[:, :3], counts[:, 3:]), (1, -1), strict=True):
+    log_rates = np.zeros((2, len(counts))) if listed is None else np.log(listed).T
+    if listed is not None:
+        parts[0] += rng.normal(0, 2, (draws, 2)) @ (log_rates - log_rates.mean(1, keepdims=True))
+    reports = counts[:, :3], counts[:, 3:]
+    for report, lean, log_rate in zip(reports, (1, -1), log_rates, strict=True):
         seen, people = report[:, :2].sum(axis=1), report.sum(axis=1)
         x = np.log((seen + 0.5) / (people + 0.5 * (people.sum() + 0.5) / (seen.sum() + 0.5)))
+        x += log_rate
         slopes = rng.normal(lean, 2, (draws, 1)), rng.normal(0, 0.5, (draws, 1))
         parts.append(effects() + slopes[0] * parts[0] + slopes[1] * (x - x.mean()))
     return np.stack(parts, axis=-1) + central.T[:, None]
@@ -79,8 +88,8 @@ def prior_log_odds(counts, variables, draws, rng, sensitivity=(1, 1)):
 def planned_variances(strata, rates, estimator):
     """Variances shaped (..., kind) for rates shaped (..., stratum, report).
 
-    "weighted" is the paper's formula, corrected. "post-stratified" is that for a census, plus the
-    textbook variance of stratified sampling without replacement.
+    "post-stratified" is the variance of a census, plus the textbook variance of stratified sampling
+    without replacement. "weighted" is the paper's formula, corrected, in strata where it is larger.
     """
     size, p, sn, sp = (strata[c].to_numpy() for c in ("size", "prevalence", *MEASURES[:2]))
     p1, p2, p3, p4 = p * sn, p * (1 - sn), (1 - p) * sp, (1 - p) * (1 - sp)
@@ -91,13 +100,13 @@ def planned_variances(strata, rates, estimator):
     for right, beside_right, f_right, wrong, beside_wrong, f_wrong in sides:
         total = size @ (right + wrong)
         s = size @ right / total
+        terms = (1 - s) ** 2 * right + s**2 * wrong - ((1 - s) * right - s * wrong) ** 2
+        terms = terms + (1 - s) ** 2 * (1 / f_right - 1) / (1 / right + 1 / beside_right)
+        terms += s**2 * (1 / f_wrong - 1) / (1 / wrong + 1 / beside_wrong)
         if estimator == "weighted":
-            terms = (1 - s) ** 2 * right / f_right * (1 - f_right * right / fraction)
-            terms += s**2 * wrong / f_wrong * (1 - f_wrong * wrong / fraction)
-            terms += 2 * s * (1 - s) * right * wrong / fraction
-        else:
-            terms = (1 - s) ** 2 * right + s**2 * wrong - ((1 - s) * right - s * wrong) ** 2
-            terms = terms + (1 - s) ** 2 * (1 / f_right - 1) / (1 / right + 1 / beside_right)
-            terms += s**2 * (1 / f_wrong - 1) / (1 / wrong + 1 / beside_wrong)
+            paper = (1 - s) ** 2 * right / f_right * (1 - f_right * right / fraction)
+            paper += s**2 * wrong / f_wrong * (1 - f_wrong * wrong / fraction)
+            paper += 2 * s * (1 - s) * right * wrong / fraction
+            terms = np.maximum(terms, paper)
         variances.append(terms @ size / total**2)
     return np.stack(variances, axis=-1)

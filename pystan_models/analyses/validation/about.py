@@ -1,5 +1,6 @@
 """The analysis of a validation study in words, for reports."""
 
+from pystan_models.analyses.validation.counts import Counts
 from pystan_models.reporting.about import About
 
 _SHARES = {
@@ -16,30 +17,64 @@ _OTHERS = {
     "slope": "how a predictive value's log odds follow those of a positive report, across strata",
     "rate_slope": "how a predictive value's log odds follow the log of the share validated",
 }
-_METHODS = {
-    "bayes": "We modelled the share of positive reports and both predictive values in each "
-    "stratum, pooled them partly on the logit scale, and weighted strata by their people.",
-    "post-stratified": "We weighted validated people up to the known numbers of positive and "
-    "negative reports in each stratum.",
-    "weighted": "We weighted each validated person by the inverse of their chance of validation.",
-}
 
 
-def about(estimator: str) -> About:
+def about(counts: Counts, estimator: str) -> About:
+    several, sampled = len(counts.people) > 1, counts.sample_only or not counts.all_validated
+    assumptions = ["The reference is perfect."]
+    if sampled:
+        assumptions.append(
+            f"{'Within a stratum, who' if several else 'Who'} was validated depends on the report, "
+            "but not otherwise on the disease. That includes people who were chosen and could not "
+            "be traced."
+        )
+    else:
+        assumptions.append("Nobody was left out of the table for their report or their disease.")
+    if counts.sample_only or (sampled and estimator == "weighted"):
+        assumptions.append("The given rates are each person's true chance of being validated.")
+    elif sampled:
+        assumptions.append("The table lists everyone, whether or not they were chosen.")
+    assumptions.append(
+        "People are independent of one another: relatives or clusters are not allowed for."
+    )
+    if several and estimator == "bayes":
+        assumptions.append("Strata with few validated people resemble the others.")
+
+    design = "A sample stratified by report was validated (Rizzo et al.)."
+    source = (
+        "Rizzo L, Graubard B, DiGaetano R, Wideroff L. Establishing sampling rates for the "
+        "Family History of Cancer Validation Study."
+    )
     return About(
-        "How accurate is a report or test, when only some people were checked?",
+        f"How accurate is a report or test{', when only some people were checked' * sampled}?",
         _SHARES | _OTHERS,
         list(_SHARES),
-        [
-            "The reference is perfect.",
-            "Within a stratum, who was validated depends on the report, but not otherwise on the "
-            "disease. That includes people who were chosen and could not be traced.",
-            "People are independent of one another: relatives or clusters are not allowed for.",
-            *["Strata with few validated people resemble the others."] * (estimator == "bayes"),
-        ],
-        f"A sample stratified by report was validated (Rizzo et al.). {_METHODS[estimator]}",
-        [
-            "Rizzo L, Graubard B, DiGaetano R, Wideroff L. Establishing sampling rates for the "
-            "Family History of Cancer Validation Study."
-        ],
+        assumptions,
+        f"{design if sampled else 'Everyone was validated.'} {_method(counts, estimator)}",
+        [source] * sampled,
+    )
+
+
+def _method(counts: Counts, estimator: str) -> str:
+    several = len(counts.people) > 1
+    if estimator == "bayes":
+        pooling = (
+            " in each stratum, pooled them partly on the logit scale, and weighted strata by "
+            "their people"
+        )
+        rates = (
+            " Only validated people were listed, so the share of positive reports"
+            f"{' and the sizes of the strata' * several} allowed for the known sampling rates."
+        )
+        return (
+            "We modelled the share of positive reports and both predictive values"
+            f"{pooling * several}.{rates * counts.sample_only}"
+        )
+    if estimator == "weighted" and (counts.sample_only or not counts.all_validated):
+        return "We weighted each validated person by the inverse of their chance of validation."
+    if counts.all_validated:
+        return "Each figure is a plain proportion, with its exact (Clopper-Pearson) interval."
+    return (
+        "We weighted validated people up to the known numbers of positive and negative reports"
+        f"{' in each stratum' * several}."
     )

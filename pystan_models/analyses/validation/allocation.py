@@ -17,6 +17,7 @@ from pystan_models.analyses.validation.precision import Variance
 from pystan_models.arrays import Floats
 
 _COMBINATIONS = 2_000_000  # of whole numbers, tried in all
+_STEPS = 4  # toward the point where a variance meets its floor
 _MARGIN = 1e-12  # relative, for rounding in sums
 
 # Marks designs by their costs and variances: lower is better, and infinite is not allowed.
@@ -86,9 +87,44 @@ class Allocation:
         return self._whole(real, prices, judge, np.eye(3)[0], [self.least, np.floor(real)])
 
     def _at(self, prices: Floats) -> Floats:
-        """The real samples that minimise cost + prices @ variances."""
-        each = np.tensordot(prices, self.variance.each, 1)
-        shared = prices @ self.variance.shared
+        """The real samples that minimise cost + prices @ variances.
+
+        The larger of a variance and its floor is least where some blend of the two is least: the
+        floor alone, or the blend at which they are equal. That is found by false position.
+        """
+        variance, floor = self.variance, self.variance.floor
+        blend = np.ones_like(variance.shared)
+        sample = self._blended(prices, blend)
+        if floor is None:
+            return sample
+
+        def gap(sample: Floats, k: int) -> Floats:
+            assert floor is not None
+            n = self.validated(sample)
+            own, least = variance.unfloored(n)[k], floor.unfloored(n)[k]
+            return np.asarray(own - least + _MARGIN * abs(least))
+
+        for k in np.argsort(-prices * variance.shared.sum(axis=1))[: np.count_nonzero(prices)]:
+            below = gap(sample, k)
+            if not (under := below < 0).any():
+                continue
+            low, high = np.where(under, 0.0, 1.0), np.ones(len(under))
+            blend[k] = low
+            sample = self._blended(prices, blend)
+            above = np.maximum(gap(sample, k), 0)
+            for _ in range(_STEPS * (under & (above > 0)).any()):
+                blend[k] = low + (high - low) * above / np.where(under, above - below, 1)
+                sample = self._blended(prices, blend)
+                now = gap(sample, k)
+                low, above = np.where(now >= 0, (blend[k], now), (low, above))
+                high, below = np.where(now < 0, (blend[k], now), (high, below))
+        return sample
+
+    def _blended(self, prices: Floats, blend: Floats) -> Floats:
+        """The same, with this share (kind, stratum) of each variance, and the rest of its floor."""
+        own, floor = self.variance, self.variance.floor or self.variance
+        each = np.tensordot(prices, floor.each + blend[..., None] * (own.each - floor.each), 1)
+        shared = prices @ (blend * own.shared)
         top = self.most
         sample = np.clip(np.sqrt(each / self.cost), self.least, top)
         for _ in range(100 * shared.any()):  # each round takes the shared term as a further cost

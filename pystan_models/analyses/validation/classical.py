@@ -43,8 +43,8 @@ class Estimator(Protocol):
     def moments(self, unknown: int | None = None) -> Floats:
         """Where nothing can be estimated: NaN, or everyone in the class ``unknown``."""
 
-    def with_one_more(self, reference: int) -> Floats:
-        """The moments if each stratum and report had one more validated person of this class."""
+    def one_more(self, reference: int, groups: Groups) -> Floats:
+        """How one more validated person of this class would change them, for each membership."""
 
 
 class PostStratified:
@@ -55,21 +55,27 @@ class PostStratified:
 
     def moments(self, unknown: int | None = None) -> Floats:
         found = self._filled(unknown)
-        validated = found.sum(axis=2)
-        share = found / np.maximum(validated, 1)[..., None]
-        overall = self.found[..., CASE].sum(axis=0) / np.maximum(self.found.sum(axis=(0, 2)), 1)
-        spread = np.where(
-            validated > 1,
-            share.prod(axis=2) * validated / np.maximum(validated - 1, 1),
-            (share[..., CASE] - overall) ** 2,
-        )
-        moments = self._assemble(self.people, found, spread)
-        moments[(validated == 0) & (self.people > 0)] = np.nan
+        weight, share, squares = self._samples(found)
+        moments = self._assemble(self.people[..., None] * share, weight * (weight - 1) * squares)
+        moments[(found.sum(axis=2) == 0) & (self.people > 0)] = np.nan
         return moments
 
-    def with_one_more(self, reference: int) -> Floats:
-        found = self._filled(reference) + np.eye(2)[reference]
-        return self._assemble(self.people + 1, found, found.prod(axis=2) / found.sum(axis=2) ** 2)
+    def one_more(self, reference: int, groups: Groups) -> Floats:
+        """The person joins all who were sampled as thinly in the group, not their stratum alone.
+
+        Among m such ``peers``, each weight falls by the factor m / (m + 1) to make room. Among the
+        two or three of one stratum, it would fall too far when many strata are like that.
+        """
+        weight, share, squares = (x[groups.stratum] for x in self._samples(self._filled(reference)))
+        unit = weight * (weight - 1)  # what one validated person can add to the variance
+        in_group = np.add.reduceat(self.people[groups.stratum] * (weight - 1), groups.starts)
+        peers = np.divide(in_group[groups.group], unit, out=np.ones_like(unit), where=unit > 0)
+        kept, other = peers / (peers + 1), share[..., 1 - reference]
+        besides = kept * (weight - 1)  # the others for whom each validated person now stands
+        added = np.eye(2)[reference]
+        totals = added + (besides * other)[..., None] * (2 * added - 1)
+        sampling = besides * (besides + 1) * (squares * (1 - 1 / peers) + kept * other**2)
+        return self._assemble(totals, sampling - unit * squares)
 
     def _filled(self, unknown: int | None) -> Floats:
         found = self.found.copy()
@@ -77,13 +83,23 @@ class PostStratified:
             found[..., unknown] += self.people * (found.sum(axis=2) == 0)
         return found
 
-    @staticmethod
-    def _assemble(people: Floats, found: Floats, spread: Floats) -> Floats:
-        """A total varies as a count would, and more because only some were validated."""
+    def _samples(self, found: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each sample's weight, its shares of the two classes, and its size times its variance."""
         validated = np.maximum(found.sum(axis=2), 1)
-        totals = found * (people / validated)[..., None]
-        sampling = (people * (people - validated) * spread / validated)[..., None]
-        return np.concatenate([totals, totals + sampling, -sampling], axis=2)
+        share = found / validated[..., None]
+        overall = self.found[..., CASE].sum(axis=0) / np.maximum(self.found.sum(axis=(0, 2)), 1)
+        spread = np.where(
+            validated > 1,
+            share.prod(axis=2) * validated / np.maximum(validated - 1, 1),
+            (share[..., CASE] - overall) ** 2,
+        )
+        return np.maximum(self.people / validated, 1), share, validated * spread
+
+    @staticmethod
+    def _assemble(totals: Floats, sampling: Floats) -> Floats:
+        """A total varies as a count would, and more because only some were validated."""
+        more = sampling[..., None]
+        return np.concatenate([totals, totals + more, -more], axis=2)
 
 
 class Weighted:
@@ -96,14 +112,13 @@ class Weighted:
         total, squares = self.weights.total, self.weights.squares
         return np.concatenate([total, squares, np.zeros_like(total[..., :1])], axis=2)
 
-    def with_one_more(self, reference: int) -> Floats:
+    def one_more(self, reference: int, groups: Groups) -> Floats:
         most = self.weights.most
         elsewhere = np.nan_to_num(np.fmax.reduce(most, axis=0), nan=float(np.nanmax(most)))
         weight = np.where(np.isnan(most), elsewhere, most)
-        moments = self.moments()
-        moments[..., reference] += weight
-        moments[..., 2 + reference] += weight**2
-        return moments
+        change = np.zeros((*weight.shape, 5))
+        change[..., reference], change[..., 2 + reference] = weight, weight**2
+        return change[groups.stratum]
 
 
 def estimates(counts: Counts, prob: float) -> pd.DataFrame:
@@ -157,7 +172,7 @@ def _pushed(estimator: Estimator, groups: Groups, reference: int) -> tuple[Float
     The person goes to the stratum where they count for most.
     """
     moments = estimator.moments(unknown=reference)
-    change = (estimator.with_one_more(reference) - moments)[groups.stratum]
+    change = estimator.one_more(reference, groups)
     chosen = [
         change[np.lexsort([-change[:, r, reference], groups.group])[groups.starts], r]
         for r in (POSITIVE, NEGATIVE)

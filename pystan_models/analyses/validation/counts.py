@@ -83,6 +83,13 @@ class Counts:
     def all_validated(self) -> bool:
         return bool((self.validated == self.people).all())
 
+    @property
+    def sample_only(self) -> bool:
+        """Whether the table holds validated people alone, who by their rates stand for others."""
+        return (
+            self.all_validated and self.weights is not None and bool((self.weights.most > 1).any())
+        )
+
     @cached_property
     def groups(self) -> Groups:
         labels, terms, group = [""], [""], [np.zeros(len(self.codes), dtype=int)]
@@ -141,8 +148,8 @@ def read_counts(
     strata: str | Sequence[str] | None,
     count: str | None,
     rate: str | None,
-) -> tuple[Counts, str, list[str]]:
-    """The counts in a table, a line that describes them, and notes on how it was read."""
+) -> tuple[Counts, str, list[str], list[str]]:
+    """The counts in a table, a line that describes them, notes on its reading, and cautions."""
     variables = column_names("strata", strata)
     table = as_table(data)
     table.require(test, reference, *variables, count, rate)
@@ -182,11 +189,12 @@ def read_counts(
         weights = Weights(by_outcome(size * known), by_outcome(size * known**2), least, most)
 
     table.note_if_uncounted(count)
-    notes, levels = list(table.notes), {}
+    notes, cautions, levels = list(table.notes), [], {}
     codes = np.zeros((occupied.sum(), len(variables)), dtype=np.int64)
     for k, (name, label) in enumerate(zip(variables, labels, strict=True)):
         used, codes[:, k] = np.unique(label.codes[first[occupied]], return_inverse=True)
         levels[name] = [label.levels[level] for level in used]
+        cautions += table.doubts_about_ids(name, label, size)
         if empty := sorted(set(label.levels) - set(levels[name])):
             notes.append(f"Nobody has {name} {listing(empty)}, so there are no figures for it.")
     if rate is None and table.unused("rate"):
@@ -194,7 +202,7 @@ def read_counts(
     people = np.bincount(cell, size, 2 * len(first)).reshape(-1, 2)[occupied].astype(np.int64)
     rows = ((np.cumsum(occupied) - 1)[stratum], 1 - report, truth, size)
     counts = Counts(levels, codes, people, by_outcome(size).astype(np.int64), weights, rows)
-    return counts, _describe(counts, len(table)), notes
+    return counts, _describe(counts, len(table)), notes, cautions
 
 
 def _read_weights(table: Table, rate: str, needed: Bools) -> Floats:

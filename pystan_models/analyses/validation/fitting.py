@@ -50,7 +50,7 @@ def fit_validation(
             for each of their levels.
         count: The column with the number of people in each row.
         rate: The column with each person's known chance of being validated. With it, the table
-            may leave out those who were not.
+            may leave out those who were not: all of them, or none.
         method: "bayes" pools strata partly, and suits sparse ones. "ml" is post-stratified, or
             weighted by the inverse of ``rate`` if that is given.
         priors: Priors by name: ``sensitivity``, ``specificity`` and ``prevalence``. With several
@@ -109,14 +109,11 @@ def _study(
     rate: str | None,
     estimator: str,
 ) -> tuple[Counts, Study]:
-    counts, description, notes = read_counts(data, test, reference, strata, count, rate)
+    counts, description, notes, doubts = read_counts(data, test, reference, strata, count, rate)
     remarks, cautions = review(counts, estimator)
-    if estimator == "bayes" and rate is not None:
-        if counts.all_validated:
-            description += ", scaled up by known rates"
-        else:
-            remarks.append("The table lists those not validated, so the rates were only checked.")
+    if estimator == "bayes" and counts.sample_only:
+        description += ", scaled up by known rates"
     details = {"levels": counts.levels, "estimator": estimator}
     tables = {"counts": counts.to_table()}
     description += _IN_WORDS[estimator]
-    return counts, Study(description, details, tables, notes + remarks, cautions)
+    return counts, Study(description, details, tables, notes + remarks, doubts + cautions)

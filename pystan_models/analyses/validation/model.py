@@ -1,5 +1,6 @@
 """The Bayesian model of a validation study, as a job for Stan."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pystan_models.analyses.validation.pooling import (
     rate_data,
 )
 from pystan_models.analyses.validation.program import PROGRAM
+from pystan_models.analyses.validation.review import pull_of_priors
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError
 from pystan_models.inference.distributions import Beta, LogNormal, Normal
@@ -34,12 +36,15 @@ def make_job(counts: Counts, study: Study, priors: PriorsLike | None, prior_only
     pooled, variables = n_strata > 1, list(effects.values())
     terms = [*effects, ":".join(counts.levels)] if pooled else []
     chosen = _choose_priors(terms, priors)
+    if not prior_only:
+        study = replace(study, notes=[*study.notes, *pull_of_priors(counts, chosen)])
 
     listed = _listed_shares(counts)
     trials = np.column_stack([counts.people.sum(axis=1), counts.validated]).astype(float)
     successes = np.column_stack([counts.people[:, 0], counts.found[:, 0, 0], counts.found[:, 1, 1]])
     seen, among = successes.T * float(not prior_only), trials.T * float(not prior_only)
-    first = RoughFit.of(seen[0], among[0], variables, offset=np.log(listed[:, 0] / listed[:, 1]))
+    offset, scaled = np.log(listed[:, 0] / listed[:, 1]), pooled and bool(listed.min() < 1)
+    first = RoughFit.of(seen[0], among[0], variables, offset, offset if scaled else None)
     rough = [first]
     rough += [RoughFit.of(seen[k], among[k], variables, covariate=first.log_odds) for k in (1, 2)]
 
@@ -76,7 +81,7 @@ def make_job(counts: Counts, study: Study, priors: PriorsLike | None, prior_only
             values |= chosen.start(name, rng.uniform(-0.3, 0.3, 2 * pooled))
         for name, part in zip(_SDS, rough, strict=True):
             values |= chosen.start(name, part.sd * rng.uniform(0.7, 1.5, len(terms)))
-        return values
+        return values | {"listed_slope": rng.uniform(-0.3, 0.3, 2 * scaled)}
 
     levels = Axis("group", group=groups.labels, term=groups.terms)
     outputs = [Output(name, [levels]) for name in MEASURES]

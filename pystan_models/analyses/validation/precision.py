@@ -26,7 +26,8 @@ def validation_precision(strata: TableLike, estimator: str = "weighted") -> pd.S
             ``sensitivity`` and ``specificity`` expected in it; and ``positive_rate`` and
             ``negative_rate``, the shares of its positive and negative reports to be validated.
         estimator: "weighted" weights by the inverse rates and, as Rizzo et al. do, holds each
-            stratum's number validated at its expectation. "unconditional" lets that vary too.
+            stratum's number validated at its expectation; but no stratum is taken as more precise
+            than post-stratifying would make it. "unconditional" lets that number vary too.
             "post-stratified" draws fixed numbers, and scales them up to the numbers of reports.
 
     Returns:
@@ -61,15 +62,21 @@ class Variance:
     """The variances of sensitivity and specificity, as functions of the numbers validated.
 
     With n shaped (stratum, report), a stratum adds ``fixed + sum(each / n) - shared / sum(n)``.
-    The first axis of all three is the kind: sensitivity, then specificity.
+    The first axis of all three is the kind: sensitivity, then specificity. With a ``floor``, which
+    has no shared term, each stratum adds the larger of the two.
     """
 
     fixed: Floats
     each: Floats
     shared: Floats
+    floor: "Variance | None" = None
 
     def by_stratum(self, validated: Floats) -> Floats:
         """From numbers shaped (..., stratum, report), variances shaped (..., kind, stratum)."""
+        own = self.unfloored(validated)
+        return own if self.floor is None else np.maximum(own, self.floor.by_stratum(validated))
+
+    def unfloored(self, validated: Floats) -> Floats:
         n = np.maximum(validated, 1e-300)[..., None, :, :]  # a report that nobody has adds nothing
         return np.asarray(self.fixed + (self.each / n).sum(axis=-1) - self.shared / n.sum(axis=-1))
 
@@ -128,7 +135,9 @@ class Plan:
         between = total.sum(axis=2) ** 2
         nothing, reports = np.zeros_like(between), self.reports
         if estimator == "weighted":
-            return Variance(nothing, reports * squares, between)
+            # Where most of the validated have one report, holding their number fixed holds that
+            # report's count fixed too. No real study does that, and none beats post-stratifying.
+            return Variance(nothing, reports * squares, between, self.variance("post-stratified"))
         fixed = -between / reports.sum(axis=1)
         if estimator == "unconditional":
             return Variance(fixed, reports * squares, nothing)

@@ -106,7 +106,7 @@ class ValidationFit(Fit):
         return checks.replicate(job.rows, log_odds, rng)
 
     def _about(self) -> About:
-        return about(self._details["estimator"])
+        return about(self._counts, self._details["estimator"])
 
     def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
         return [

@@ -3,21 +3,12 @@
 import numpy as np
 
 from pystan_models.analyses.validation.counts import REPORTS, Counts
+from pystan_models.analyses.validation.rates import IF_ONLY_THE_CHOSEN, check_rates
+from pystan_models.inference.priors import Priors
+from pystan_models.reporting.text import counted
 
 _SEE_ALL = "See counts() or --table counts."
-_NONE_VALIDATED = {
-    "post-stratified": "Figures that need them have no estimate, and their intervals allow those "
-    'people to be all cases or none. Merge strata, or use method="bayes".',
-    "weighted": "Those people add nothing to the weighted estimates. Merge strata, or use "
-    'method="bayes".',
-    "bayes": "Their share of cases comes from the other strata and the priors.",
-}
-_ONE_VALIDATED = {
-    "post-stratified": "One person gives no variance, so it is taken about the share of cases in "
-    "all strata, and the standard errors are rough.",
-    "weighted": "One person stands for all of them, so the standard errors are rough.",
-    "bayes": "Their share of cases comes mostly from the other strata and the priors.",
-}
+_FEW_ERRORS = 10
 
 
 def review(counts: Counts, estimator: str) -> tuple[list[str], list[str]]:
@@ -27,14 +18,11 @@ def review(counts: Counts, estimator: str) -> tuple[list[str], list[str]]:
     sampled = counts.people > validated
     if counts.weights is not None and counts.all_validated:  # the others are not in the table
         sampled = ~(counts.weights.most == 1)
-    for number, words, consequence in (
-        (0, "Nobody was", _NONE_VALIDATED),
-        (1, "Only one person was", _ONE_VALIDATED),
-    ):
+    for number, words in enumerate(("Nobody was", "Only one person was")):
         if (sparse := sampled & (validated == number)).any():
+            consequence = _consequence(counts, estimator, number)
             cautions.append(
-                f"{words} validated among {counts.where(sparse)}. {consequence[estimator]} "
-                + _SEE_ALL
+                f"{words} validated among {counts.where(sparse)}. {consequence} {_SEE_ALL}"
             )
     for r, value in enumerate(("PPV", "NPV")):
         if not counts.people[:, r].any():
@@ -43,8 +31,9 @@ def review(counts: Counts, estimator: str) -> tuple[list[str], list[str]]:
                 f"the {('NPV', 'PPV')[r]} means anything."
             )
         elif estimator == "bayes" and not validated[:, r].any():
+            anywhere = " in any stratum" * (len(validated) > 1)
             cautions.append(
-                f"No {REPORTS[r]} report was validated in any stratum, so the {value}, "
+                f"No {REPORTS[r]} report was validated{anywhere}, so the {value}, "
                 "sensitivity, specificity and prevalence rest on the priors."
             )
     if counts.weights is None and counts.all_validated:
@@ -52,32 +41,54 @@ def review(counts: Counts, estimator: str) -> tuple[list[str], list[str]]:
             "Everyone in the table was validated, so there is nothing to correct. If they are a "
             "sample, add the others with a blank reference, or give the sampling rates as rate."
         )
-    return notes, cautions + _rates_against_counts(counts) + _worse_than_chance(counts)
+    if counts.weights is not None and not counts.all_validated and estimator == "bayes":
+        notes.append(
+            "The table has people who were not validated, so it was taken to list everyone, and "
+            f"the rates were only checked. {IF_ONLY_THE_CHOSEN}"
+        )
+    return notes, cautions + check_rates(counts, estimator) + _worse_than_chance(counts)
 
 
-def _rates_against_counts(counts: Counts) -> list[str]:
-    """Known rates must roughly give back the people in the table, if it lists them all."""
-    if counts.weights is None or counts.all_validated:
-        return []
-    implied, people = counts.weights.total.sum(axis=2), counts.people
-    # No person's weight has a variance above most - 1; most itself allows for small samples.
-    most = np.nan_to_num(counts.weights.most, nan=np.inf)
-    variance = np.where(np.isfinite(most), people * (np.nan_to_num(most, posinf=1) - 1), 0)
-    far = abs(implied - people) > 5 * np.sqrt(variance) + 3 * most
-    gap = abs((implied - people).sum(axis=0, where=np.isfinite(most)))
-    overall = gap > 4 * np.sqrt(variance.sum(axis=0)) + 3 * np.nan_to_num(most, posinf=0).max(0)
-    if far.any():
-        place = counts.where(far)
-    elif overall.any():
-        far = np.broadcast_to(overall, far.shape)
-        place = f"the {' and '.join(np.array(REPORTS)[overall])} reports"
-    else:
-        return []
-    return [
-        f"The rates do not fit {place}: the validated stand for {implied[far].sum():,.0f} people, "
-        f"and the table has {people[far].sum():,}. Check the rates, and that the table lists "
-        "everyone. If some who were chosen could not be validated, leave out rate."
-    ]
+def pull_of_priors(counts: Counts, priors: Priors) -> list[str]:
+    """Notes where so few errors were found that a default prior moves the estimate."""
+    found, notes = counts.found.sum(axis=0), []
+    for name, mistake, seen in (
+        ("sensitivity", "false negative", found[1, 0]),
+        ("specificity", "false positive", found[0, 1]),
+    ):
+        if seen < _FEW_ERRORS and priors[name][0].is_default:
+            notes.append(
+                f"The validation found {counted(seen, mistake)}. The default prior counts for "
+                f"about one more, which pulls {name} toward 0.5. Compare "
+                f'method="ml", or give a prior for {name}.'
+            )
+    return notes
+
+
+def _consequence(counts: Counts, estimator: str, validated: int) -> str:
+    several = len(counts.people) > 1
+    merge = 'Merge strata, or use method="bayes".' if several else "Validate some of them."
+    sources = "the other strata and the priors" if several else "the priors"
+    variance = (
+        "it is taken about the share of cases in all strata, and the standard errors are rough"
+        if several
+        else "the standard errors are too small: use the intervals"
+    )
+    return {
+        "post-stratified": (
+            "Figures that need them have no estimate, and their intervals allow those people to "
+            f"be all cases or none. {merge}",
+            f"One person gives no variance, so {variance}.",
+        ),
+        "weighted": (
+            f"Those people add nothing to the weighted estimates. {merge}",
+            "One person stands for all of them, so the standard errors are rough.",
+        ),
+        "bayes": (
+            f"Their share of cases comes from {sources}.",
+            f"Their share of cases comes mostly from {sources}.",
+        ),
+    }[estimator][validated]
 
 
 def _worse_than_chance(counts: Counts) -> list[str]:
