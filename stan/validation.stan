@@ -13,7 +13,7 @@
  *
  * A table of validated people alone says little about part 1, and its rates were often set from the
  * very numbers of reports. There part 1 has slopes on the two log rates, so that a stratum is drawn
- * toward those with like rates. Drawn toward all, it would get the wrong size and share of positives.
+ * toward those with like rates. Drawn toward all, its size and share of positives would be wrong.
  */
 functions {
   #include functions/priors.stan
