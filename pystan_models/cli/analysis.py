@@ -29,8 +29,6 @@ class AnalysisCommand:
         tables: Further tables that it can write.
         table_options: Options that only those tables, or the plots, use.
         plots: Further plots that it can save.
-        slow: Whether a fit can take minutes. Its tables are then tried first on a few draws, so
-            that a mistake in their options is found at once.
     """
 
     name: str
@@ -41,7 +39,6 @@ class AnalysisCommand:
     tables: Sequence[ExtraTable] = ()
     table_options: Sequence[click.Option] = ()
     plots: Sequence[ExtraPlot] = ()
-    slow: bool = False
 
     def command(self) -> click.Command:
         names = [table.name for table in (*COMMON, *self.tables)]
@@ -114,12 +111,14 @@ class AnalysisCommand:
         with reader.aiming_remedies():
             makers: list[Callable[..., Any]] = [t.build for t in wanted if t in self.tables]
             makers += [plot.draw for _, plot in pictures if plot is not ESTIMATES]
-            if self.slow and makers and not values["program"] and _on_command_line(for_tables):
+            sampled = values.get("method") != "ml" and not values["program"]
+            if sampled and makers and _on_command_line(for_tables):
                 _rehearse(run, sampler, makers, given)
             fit = run(sampler=sampler)
             steps: list[Callable[[], Any]] = [partial(fit.save, save)] if save else []
-            steps.append(partial(_write, fit, wanted, given, format))
-            steps += [partial(fit.report, report, **interval)] if report else []
+            made: dict[str, Any] = {}
+            steps.append(partial(_write, fit, wanted, given, format, made))
+            steps += [partial(_report, fit, report, wanted, made, interval)] if report else []
             steps += [partial(_save_plot, fit, plot, given, path) for path, plot in pictures]
             _do_all(steps)
         for name in _on_command_line(for_tables):
@@ -162,7 +161,7 @@ def _rehearse(
     makers: Sequence[Callable[..., Any]],
     given: Mapping[str, Any],
 ) -> None:
-    """Make the tables and plots of a few draws near the starting values, for their errors alone."""
+    """Try the tables and plots on a few draws, so that a mistake is found before the long fit."""
     from pystan_models.reporting import plots
 
     brief = replace(sampler, chains=1, warmup=20, draws=10, max_treedepth=3, progress=False)
@@ -190,14 +189,23 @@ def _save_plot(fit: Any, plot: ExtraPlot, given: Mapping[str, Any], path: str) -
     plots.save(plot.draw(fit, given), path)
 
 
-def _write(fit: Any, wanted: list[ExtraTable], given: Mapping[str, Any], format: str) -> None:
-    if format == "csv":
-        output.write_table((wanted or [SUMMARY])[0].build(fit, given), format)
-        output.tell_notes(fit._record.study.notes)
-        if fit.seed is not None:
-            output.tell(f"Seed {fit.seed}, {fit.engine} engine.")
-        return
-    made: dict[str, Any] = {}
+def _report(
+    fit: Any,
+    path: str,
+    wanted: Sequence[ExtraTable],
+    made: Mapping[str, Any],
+    interval: Mapping[str, Any],
+) -> None:
+    further = [
+        t for t in wanted if t.name in made and not t.personal and t not in (SUMMARY, PRIORS)
+    ]
+    fit.report(path, tables={f"{t.title}, as asked for": made[t.name] for t in further}, **interval)
+
+
+def _write(
+    fit: Any, wanted: list[ExtraTable], given: Mapping[str, Any], format: str, made: dict[str, Any]
+) -> None:
+    """Write the results on standard output, and keep the tables in ``made``."""
 
     def add(table: ExtraTable) -> None:
         made[table.name] = table.build(fit, given)
@@ -221,5 +229,11 @@ def _write(fit: Any, wanted: list[ExtraTable], given: Mapping[str, Any], format:
     if format == "table":
         click.echo(fit.to_text(given["interval"], given["prob"]))
         _do_all([partial(add, table) for table in wanted])
+    elif format == "csv":
+        add(only := (wanted or [SUMMARY])[0])
+        output.write_table(made[only.name], format)
+        output.tell_notes(fit._record.study.notes)
+        if fit.seed is not None:
+            output.tell(f"Seed {fit.seed}, {fit.engine} engine.")
     else:
         _do_all([*(partial(add, table) for table in (SUMMARY, PRIORS, *wanted)), write_json])

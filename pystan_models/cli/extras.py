@@ -22,12 +22,14 @@ class ExtraTable:
         build: Makes it from the fit and a mapping of the values of ``table_options``,
             ``interval``, ``prob``, and the tables that were read, under their ``files`` names.
         needs: The options that it cannot do without. Giving them all asks for the table.
+        personal: Whether it has a row per person, which keeps it out of a report.
     """
 
     name: str
     title: str
     build: Callable[[Any, Mapping[str, Any]], "pd.DataFrame"]
     needs: Sequence[str] = ()
+    personal: bool = False
 
 
 @dataclass(frozen=True)

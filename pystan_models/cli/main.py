@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns a user's mistakes into messages."""
 
+import functools
 import importlib
 import io
 import pkgutil
@@ -24,7 +25,8 @@ class _Main(click.Group):
         with warnings.catch_warnings():
             warnings.simplefilter("always", ConvergenceWarning)
             warnings.simplefilter("always", ModelWarning)
-            warnings.showwarning = lambda message, *_, **__: output.tell(f"Warning: {message}")
+            tell_once = functools.cache(output.tell)
+            warnings.showwarning = lambda message, *_, **__: tell_once(f"Warning: {message}")
             try:
                 return super().invoke(ctx)
             except (InputError, EngineError) as error:

@@ -1,5 +1,6 @@
 """The checks that every fit gets."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -16,6 +17,7 @@ from pystan_models.inference.sampler import Settings
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MIN_E_BFMI = 0.3
+_SETTINGS = ("draws", "warmup", "adapt_delta", "max_treedepth")
 MIXING_COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
 
 
@@ -61,7 +63,14 @@ class Diagnostics:
 
     def __repr__(self) -> str:
         if self.problems:
-            return "NOT CONVERGED: do not report these estimates. " + " ".join(self.problems)
+            words = "NOT CONVERGED: do not report these estimates. " + " ".join(self.problems)
+            named = [
+                name for name in _SETTINGS if re.search(rf"(?i)(raise|lengthen) {name}", words)
+            ]
+            if named:
+                flag = named[0].replace("_", "-")
+                words += f" Set these as in sampler=psm.Sampler({named[0]}=...), or --{flag}."
+            return words
         if self.table.empty:
             return "Converged."
         return (

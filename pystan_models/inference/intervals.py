@@ -1,13 +1,14 @@
 """Estimates and intervals from draws."""
 
 import math
+from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.arrays import Floats
-from pystan_models.errors import InputError, check_choice
+from pystan_models.arrays import Bools, Floats
+from pystan_models.errors import InputError, check_choice, listing
 
 ESTIMATE_COLUMNS = ("estimate", "median", "sd", "lower", "upper")
 
@@ -44,3 +45,23 @@ def summarise(draws: Floats, interval: str = "eti", prob: float = 0.95) -> pd.Da
     for name in ESTIMATE_COLUMNS:  # a fixed value is shown exactly, free of rounding in the sums
         table.loc[constant, name] = 0.0 if name == "sd" else draws[0, constant]
     return table
+
+
+def long_tailed(draws: Floats) -> Bools:
+    """For each column of draws, whether a few huge ones put the mean above nine in ten.
+
+    A count that is nearly always 0 or 1 is not such a case.
+    """
+    columns = draws.reshape(len(draws), -1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        mean = columns.mean(axis=0)
+        found = np.asarray((columns < mean).mean(axis=0) > 0.9)
+    middle = np.median(columns[:, found], axis=0)
+    found[found] = mean[found] > np.where(middle == 0, 1, middle + 0.1 * abs(middle))
+    return found
+
+
+def long_tail_caution(names: Sequence[str]) -> list[str]:
+    """What to say of the quantities that are `long_tailed`."""
+    caution = f"A few huge draws dominate the mean of {listing(names)}: report the median."
+    return [caution] if names else []

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -29,7 +30,7 @@ def notebook(fit: "Results") -> str:
     return html.render("notebook", fit=fit, rows=rows, how=fit._how_it_ran(), legend=legend)
 
 
-def page(fit: "Results", interval: str, prob: float) -> str:
+def page(fit: "Results", interval: str, prob: float, further: Mapping[str, pd.DataFrame]) -> str:
     about, summary = fit._about(), fit.summary(interval, prob)
     figures = [("The estimates, with their intervals.", fit.plot(interval=interval, prob=prob))]
     figures += fit._report_figures(interval, prob)
@@ -42,7 +43,7 @@ def page(fit: "Results", interval: str, prob: float) -> str:
         legend=fit._legend(interval, prob),
         in_words=_in_words(fit._headline_rows(summary), about, prob),
         figures=[(words, html.image(made)) for words, made in figures],
-        tables=fit._report_tables(interval, prob),
+        tables=[*further.items(), *fit._report_tables(interval, prob)],
         summary=summary.dropna(axis=1, how="all"),
         checks=_checks(fit) if bayes else None,
         priors=_priors(fit.priors),

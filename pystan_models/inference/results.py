@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -12,13 +13,19 @@ import pandas as pd
 
 from pystan_models.arrays import Floats
 from pystan_models.errors import ConvergenceWarning, InputError, check_choice, listing, warn
-from pystan_models.files import PathLike, check_writable, write_atomically
+from pystan_models.files import PathLike, check_writable
 from pystan_models.inference import storage
 from pystan_models.inference.arviz_adapter import inference_data
 from pystan_models.inference.diagnostics import MIXING_COLUMNS, Diagnostics
 from pystan_models.inference.engines.base import Draws
-from pystan_models.inference.intervals import ESTIMATE_COLUMNS, check_interval, summarise
-from pystan_models.inference.outputs import KEY_COLUMNS, LABELS
+from pystan_models.inference.intervals import (
+    ESTIMATE_COLUMNS,
+    check_interval,
+    long_tail_caution,
+    long_tailed,
+    summarise,
+)
+from pystan_models.inference.outputs import KEY_COLUMNS, LABELS, element_names
 from pystan_models.inference.record import Record, Study, provenance
 from pystan_models.reporting import text
 from pystan_models.reporting.about import About
@@ -160,14 +167,26 @@ class Results:
         """Write the fit to one netCDF file at ``path``, for `load`. It holds no person's rows."""
         return storage.write(path, self.analysis, self._record)
 
-    def report(self, path: PathLike, *, interval: str = "eti", prob: float = 0.95) -> Path:
-        """Write one self-contained HTML page at ``path``, for a reader who has not met the method.
+    def report(
+        self,
+        path: PathLike,
+        *,
+        interval: str = "eti",
+        prob: float = 0.95,
+        tables: Mapping[str, pd.DataFrame] | None = None,
+    ) -> Path:
+        """Write one self-contained HTML page, for a reader who has not met the method.
 
-        It holds no person's rows. ``interval`` and ``prob`` are as in `summary`.
+        Args:
+            path: The file to write. It holds no person's rows.
+            interval, prob: As in `summary`.
+            tables: Further tables to show as they are, by heading: ``{"SIR": fit.sir(...)}``.
         """
         from pystan_models.inference.report import page
+        from pystan_models.reporting import html
 
-        return write_atomically(check_writable(path), page(self, interval, prob).encode())
+        check_writable(path)
+        return html.write(path, page(self, interval, prob, tables or {}))
 
     def _repr_html_(self) -> str:
         from pystan_models.inference.report import notebook
@@ -201,6 +220,7 @@ class Results:
         draft = cls(record)
         problems = [*draft._problems(), *record.diagnostics.problems]
         cautions = [*record.study.cautions, *draft._cautions()]
+        cautions += draft._long_tails(cautions)
         fit = cls(
             replace(
                 record,
@@ -219,6 +239,18 @@ class Results:
         """A fit without draws, whose `_classical_estimates` come from the study alone."""
         data = {name: table.to_dict("list") for name, table in study.tables.items()}
         return cls._finished(Record(study, provenance("ml", data), Diagnostics(list(problems))))
+
+    def _long_tails(self, said: Sequence[str]) -> list[str]:
+        """A caution on means that lie above nearly all of their draws, unless one was given."""
+        if self._record.draws is None or self._prior_only:
+            return []
+        names = []
+        for output in self._record.outputs:
+            told = any(output.variable in caution and "median" in caution for caution in said)
+            if output.in_summary and not told:
+                found = long_tailed(self.draws(output.variable))
+                names += list(compress(element_names(output.keys()), found)) if found.any() else []
+        return long_tail_caution(names)
 
     def _problems(self) -> list[str]:
         """Failures of the computation that only this analysis can see."""

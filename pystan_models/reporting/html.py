@@ -9,6 +9,8 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
+from pystan_models.errors import warn
+from pystan_models.files import PathLike, write_atomically
 from pystan_models.reporting import text
 
 if TYPE_CHECKING:
@@ -38,6 +40,13 @@ def render(template: str, **values: Any) -> str:
     )
     environment.globals["tabulate"] = _tabulate
     return environment.get_template(f"{template}.html.j2").render(**values)
+
+
+def write(path: PathLike, page: str) -> Path:
+    """Write a page, whole or not at all."""
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        warn(f"{path} is an HTML page. Give it the ending .html, so that it opens in a browser.")
+    return write_atomically(path, page.encode())
 
 
 def image(figure: "Figure") -> str:

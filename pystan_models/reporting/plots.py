@@ -2,8 +2,7 @@
 
 import io
 import textwrap
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,9 @@ from matplotlib.figure import Figure
 from pystan_models.errors import check_choice
 from pystan_models.files import PathLike, write_atomically
 from pystan_models.reporting.fonts import AnyScriptFigure
-from pystan_models.reporting.text import printable
+from pystan_models.reporting.labels import label as label
+from pystan_models.reporting.labels import labels as labels
+from pystan_models.reporting.labels import shortened
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -26,47 +27,6 @@ _MOST_LABELS = 60
 
 def colour(k: int) -> str:
     return COLOURS[k % len(COLOURS)]
-
-
-def label(text: object, most: int = 40) -> str:
-    """A user's label as plain text: shortened in the middle, and never read as mathematics."""
-    plain = printable(text)
-    if len(plain) > most:
-        plain = f"{plain[: most // 2]}…{plain[-(most // 2 - 1) :]}"
-    return plain.replace("$", r"\$")
-
-
-def _shared(texts: Sequence[str]) -> int:
-    """How many characters they all begin with."""
-    differ = (k for k, each in enumerate(zip(*texts, strict=False)) if len(set(each)) > 1)
-    return next(differ, min(map(len, texts)))
-
-
-def labels(texts: Iterable[object], most: int = 40) -> list[str]:
-    """Each as `label` gives it, except that those which differ are not shortened to the same."""
-    plain = [printable(text) for text in texts]
-    alike: dict[str, set[str]] = defaultdict(set)
-    for text in plain:
-        alike[label(text, most)].add(text)
-    shown = {}
-    for short, group in alike.items():
-        if len(group) == 1:
-            shown[group.pop()] = short
-            continue
-        # Keep the start, and what lies between the parts that they all share.
-        whole = sorted(group)
-        shared = _shared(whole)
-        cut = max(whole[0].rfind(" ", 0, shared) + 1, shared - 8)
-        ending = max(_shared([text[cut:][::-1] for text in whole]) - 8, 0)
-        start = label(whole[0][: most // 3], most)
-        middles = [text[cut : len(text) - ending] for text in whole]
-        if sum(map(len, middles)) < sum(map(len, whole)):
-            whole_or_short = labels(middles, max(most - most // 3, 16))
-        else:
-            whole_or_short = [label(text, len(text)) for text in whole]
-        for text, middle in zip(whole, whole_or_short, strict=True):
-            shown[text] = f"{start}…{middle}{'…' * bool(ending)}"
-    return [shown[text] for text in plain]
 
 
 def figure(
@@ -82,7 +42,7 @@ def figure(
         FigureClass=AnyScriptFigure,
         **more,
     )
-    made.suptitle(textwrap.fill(title, int(size[0] * 11)), fontsize=11)
+    made.suptitle(textwrap.fill(title, int(size[0] * 11), break_on_hyphens=False), fontsize=11)
     for axes in grid.flat:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="0.92")
@@ -119,7 +79,7 @@ def forest(
             )
         handles += dots
     ticks = range(0, len(named), -(-len(named) // _MOST_LABELS))
-    axes.set_yticks(ticks, labels(named)[:: ticks.step])
+    axes.set_yticks(ticks, labels(named, 60)[:: ticks.step])
     if crowded:
         axes.set_ylabel(f"{len(named):,} rows, of which 1 in {ticks.step} is named", fontsize=9)
     axes.set_ylim(len(named) - 0.5, -0.5)
@@ -130,9 +90,23 @@ def forest(
         )
 
 
+def legend_below(made: Figure, handles: Sequence[Any], names: Sequence[object]) -> None:
+    """A legend under the panels, in as many columns as fit."""
+    shown = labels(names, 50)
+    columns = int(made.get_figwidth() * 13 // (max(map(len, shown), default=0) + 8))
+    columns = min(max(columns, 1), 4)
+    made.set_figheight(made.get_figheight() + 0.2 * max(-(-len(shown) // columns) - 1, 0))
+    made.legend(
+        handles, shown, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
+
+
 def row_names(rows: pd.DataFrame, columns: Sequence[str] = ("group", "test", "term")) -> list[str]:
-    """Each row's labels, joined."""
-    return [", ".join(filter(None, row)) or "overall" for row in rows[list(columns)].to_numpy()]
+    """Each row's labels, shortened and joined."""
+    used = [name for name in columns if rows[name].ne("").any()]
+    parts = [shortened(rows[name], 40 if len(used) == 1 else 26) for name in used]
+    names = [", ".join(filter(None, row)) or "overall" for row in zip(*parts, strict=True)]
+    return names or ["overall"] * len(rows)
 
 
 def panels(

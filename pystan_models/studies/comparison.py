@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 
 from pystan_models.errors import InputError
-from pystan_models.files import PathLike, write_atomically
+from pystan_models.files import PathLike
 from pystan_models.inference.fit import Fit
 from pystan_models.reporting import text
 from pystan_models.resources import __version__
@@ -216,4 +216,4 @@ def write_report(results: Sequence[Reproduction], path: PathLike) -> Path:
     ]
     title = "The papers, reproduced"
     page = html.render("reproductions", title=title, studies=studies, version=__version__)
-    return write_atomically(path, page.encode())
+    return html.write(path, page)

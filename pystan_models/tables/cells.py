@@ -10,8 +10,13 @@ import numpy as np
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", ".", "nan", "<na>", "null"})
 SPREADSHEET_ERRORS = frozenset({"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"})
-POSITIVE = frozenset({"1", "true", "t", "yes", "y", "pos", "positive", "+"})
-NEGATIVE = frozenset({"0", "false", "f", "no", "n", "neg", "negative", "-"})
+# Positive and negative. A spreadsheet writes TRUE and FALSE in its own language.
+_RESULTS = (
+    "1/0 true/false t/f yes/no y/n pos/neg positive/negative +/- present/absent "
+    "ja/nein ja/nee wahr/falsch waar/onwaar positiv/negativ oui/non vrai/faux positif/négatif "
+    "sí/no sì/no si/no verdadero/falso vero/falso positivo/negativo"
+)
+POSITIVE, NEGATIVE = (frozenset(pair.split("/")[k] for pair in _RESULTS.split()) for k in (0, 1))
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060"))
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2013"), "-")
@@ -41,6 +46,11 @@ def folded(value: object) -> str:
     """A cell in the form in which two spellings of one label are equal."""
     text = unicodedata.normalize("NFKC", as_text(value)).casefold()
     return text[:-1] if text.endswith(".") and text[-2:-1].isalpha() else text
+
+
+def header(value: object) -> str:
+    """A header in the form in which "Person-years" is "person_years"."""
+    return re.sub(r"(?<=\w)[ _-]+(?=\w)", "_", folded(value).translate(_DASHES))
 
 
 def code(value: object) -> str:

@@ -18,6 +18,7 @@ from pystan_models.tables.profiles import Profiles, as_profiles
 from pystan_models.tables.table import Table
 
 MOST_LEVELS = 500
+_UNKNOWN = (9, 99, 999, 9999, 99999)
 _MOST_EXPANDED = 10_000_000
 
 # C() only marks a column: it arrives as a categorical with its reference level first.
@@ -145,6 +146,11 @@ def read_design(
             )
     design = Design(formula, levels=levels, typical=dict.fromkeys(syntax.columns, 0.0))
     frame = design._frame(table)
+    for name, column in frame.items():
+        if name in levels:
+            _note_reference(table, name, levels[name], syntax)
+        else:
+            _review_numbers(table, name, np.unique(column[weights > 0]), name in syntax.computed)
 
     state: dict[str, Any] = {}
     if syntax.learns:  # from people, so that counted patterns give what their rows would
@@ -164,6 +170,37 @@ def read_design(
         for name, column in frame.items()
     }
     return Design(formula, terms, levels, typical, centre.tolist(), scale.tolist(), state), matrix
+
+
+def _note_reference(table: Table, name: str, levels: list[str], syntax: Syntax) -> None:
+    if name not in dict(syntax.compared):
+        table.note(f'Each level of {name} is compared with "{levels[0]}".')
+
+
+def _review_numbers(table: Table, name: str, values: Floats, transformed: bool) -> None:
+    """Doubts about a covariate whose numbers may be codes. ``values`` are distinct and in order."""
+    if len(values) < 2:
+        return
+    low, high = values[0], values[-1]
+    quoted = name if name.isidentifier() else f"`{name}`"
+    unknown = high if high in _UNKNOWN and values[-2] < high / 2 and len(values) > 2 else None
+    if -low in _UNKNOWN and values[1] >= 0:
+        unknown = low
+    if unknown is not None:
+        table.doubt(
+            name,
+            f"{unknown:g} lies far from the other values, and was fitted as a number. If it means "
+            f"unknown, remove those rows, or make it a level of its own with C({quoted}).",
+        )
+    elif list(values) == [1, 2] and not transformed:
+        words = (
+            "it holds only 1 and 2, so its effect is that of 2 against 1. For that of 1 against 2, "
+            f"as when 1 is yes and 2 is no, write I({quoted} == 1) in the formula."
+        )
+        if "2" in table.given_codes("negative", name):
+            table.doubt(name, words)
+        else:
+            table.note(f'{table.source}, column "{name}": {words}')
 
 
 def _levels(table: Table, name: str, syntax: Syntax, weights: Ints) -> list[str]:

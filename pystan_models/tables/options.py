@@ -8,7 +8,10 @@ from pystan_models.errors import InputError, check_choice
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keyword arguments of `read_table`, which describes them."""
+    """The keyword arguments of `read_table`, which describes them.
+
+    A code for one column alone is written "column=code".
+    """
 
     sheet: str | int | None = None
     encoding: str | None = None
@@ -31,6 +34,8 @@ class ReadOptions:
             raise InputError(f"header_row counts from 1, so it cannot be {self.header_row}.")
 
 
-def option(name: str, value: str) -> str:
-    """How to give a reading option, in Python and on the command line."""
-    return f'read_table(..., {name}="{value}") or --{name.replace("_", "-")} "{value}"'
+def option(name: str, value: str, column: str | None = None) -> str:
+    """How to give a reading option, in Python and on the command line; maybe for one column."""
+    python = f'"{value}"' if column is None else f'{{"{column}": "{value}"}}'
+    flag = value if column is None else f"{column}={value}"
+    return f'read_table(..., {name}={python}) or --{name.replace("_", "-")} "{flag}"'

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pystan_models.errors import InputError
 from pystan_models.tables import cells, limits
+from pystan_models.tables.columns import VALUE_LABELS
 
 # By file ending: the extra to install, and pyreadstat's reader.
 FORMATS = {
@@ -39,6 +40,10 @@ def read(path: Path, source: str, encoding: str | None) -> pd.DataFrame:
             frame, meta = load(str(path), **settings)
             for name, labels in meta.variable_value_labels.items():
                 frame[name] = _labelled(frame[name], labels)
+            frame.attrs[VALUE_LABELS] = {
+                name: {cells.code(code): label for code, label in labels.items()}
+                for name, labels in meta.variable_value_labels.items()
+            }
         else:
             limits.check_size(
                 source, library.read_metadata(path).num_rows, limits.MOST_ROWS, "rows"

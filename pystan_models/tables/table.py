@@ -1,7 +1,8 @@
 """`Table`: a user's table, and the checked columns that an analysis takes from it."""
 
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from pystan_models.arrays import Bools, Floats, Ints
-from pystan_models.errors import InputError, listing, suggestion
+from pystan_models.errors import InputError, listing
 from pystan_models.tables import cells
-from pystan_models.tables.options import ReadOptions, option
+from pystan_models.tables.columns import Columns
+from pystan_models.tables.options import option
 
 NOT_DONE = -1  # a missing result in the array from `Table.binary`
 _LARGEST_COUNT = 1e12
-_FEWEST_IDS = 10
-_COUNT_HEADERS = ("count", "counts", "n", "freq", "_freq", "frequency")
+_ENOUGH = 10  # rows or labels, for a pattern among them to be more than chance
+_BAND = re.compile(r"\s*(\+|-\s*\d+|to \d+|(and|or) (over|older))( years?)?$")
 
 
 class Labels(NamedTuple):
@@ -26,7 +28,7 @@ class Labels(NamedTuple):
     levels: list[str]
 
 
-class Table:
+class Table(Columns):
     """A table that knows its source and row numbers, so that errors can name them.
 
     An analysis calls `require`, reads its columns, adds its own findings with `flag`, and then
@@ -39,125 +41,38 @@ class Table:
         notes: Whatever was skipped or merged in reading, to be printed with the fit.
     """
 
-    def __init__(
-        self,
-        frame: pd.DataFrame,
-        source: str,
-        options: ReadOptions,
-        notes: Iterable[str] = (),
-        semicolons: bool = False,
-    ) -> None:
-        self.frame = frame
-        self.source = source
-        self.rows = frame.index
-        self.notes = list(notes)
-        self.options = options
-        self.semicolons = semicolons
-        self._problems: list[str] = []
-        self._required: set[int] = set()
-        self._missing = cells.MISSING | {cells.code(value) for value in options.missing}
+    def _distinct(self, name: str, meaningful: Collection[str] = ()) -> tuple[Ints, list[Any]]:
+        """The column's distinct values, and each row's position among them; -1 where missing.
 
-    def __len__(self) -> int:
-        return len(self.frame)
-
-    def __repr__(self) -> str:
-        return f"{self.source}\n{self.frame!r}"
-
-    # ---- problems
-
-    def where(self, rows: Bools | Ints | Sequence[int]) -> str:
-        """Rows, given as a mask or as positions, in words: "rows 3, 8 and 9"."""
-        names = self.rows[np.asarray(rows)]
-        more = [f"{len(names) - 5:,} more"] if len(names) > 5 else []
-        return f"row{'s' * (len(names) > 1)} {listing([*names[:5], *more], 6)}"
-
-    def where_for_a_note(self, rows: Bools) -> str:
-        """`where` for what is saved and reported, which must not quote an index of people's ids."""
-        if self.rows.name is None and self.rows.dtype.kind in "iu":
-            return self.where(rows)
-        return f"{rows.sum():,} row{'s' * bool(rows.sum() > 1)}"
-
-    def problem(self, column: str | None, message: str) -> None:
-        """Record a problem. The message says what is wrong, in which rows, and what to do."""
-        place = self.source if column is None else f'{self.source}, column "{column}"'
-        self._problems.append(f"{place}: {message}")
-
-    def flag(self, column: str | None, mask: Bools, fault: str, remedy: str) -> None:
-        """Record "<fault> in rows 3 and 8. <remedy>" if the mask holds for any row."""
-        if np.any(mask):
-            self.problem(column, f"{fault} in {self.where(mask)}. {remedy}")
-
-    def check(self, *others: "Table") -> None:
-        """Raise every problem recorded so far, in this table and any others."""
-        problems = list(dict.fromkeys(p for table in (self, *others) for p in table._problems))
-        if len(problems) > 20:
-            problems[20:] = [f"... and {len(problems) - 20:,} more problems."]
-        if problems:
-            raise InputError("\n".join(problems))
-
-    # ---- columns
-
-    def _positions(self, name: str) -> list[int]:
-        exact = [k for k, header in enumerate(self.frame.columns) if header == name]
-        wanted = cells.folded(name)
-        return exact or [k for k, h in enumerate(self.frame.columns) if cells.folded(h) == wanted]
-
-    def has(self, name: str) -> bool:
-        """Whether there is such a column, whatever its letter case and spacing."""
-        return bool(self._positions(name))
-
-    def require(self, *names: str | None) -> None:
-        """Raise unless each name, other than None, is one column, and a different one."""
-        used: set[int] = set()
-        headers = [cells.as_text(header) for header in self.frame.columns]
-        for name in (name for name in names if name is not None):
-            positions = self._positions(name)
-            if not positions:
-                self.problem(
-                    None,
-                    f'there is no column "{name}".{suggestion(name, headers)} '
-                    f"The columns are {listing(headers, 20)}.",
-                )
-            elif len(positions) > 1:
-                places = listing(k + 1 for k in positions)
-                self.problem(name, f"columns {places} share this header. Rename all but one.")
-            elif positions[0] in used:
-                self.problem(name, "it is named for two purposes. Name each column once.")
-            used.update(positions)
-        self._required |= used
-        self.check()
-
-    def unused(self, *names: str) -> str | None:
-        """The header of the first of these columns that is there, but was not required."""
-        spare = (k for name in names for k in self._positions(name) if k not in self._required)
-        return next((cells.as_text(self.frame.columns[k]) for k in spare), None)
-
-    def note_if_uncounted(self, count: str | None, unit: str = "person") -> None:
-        """Say so if no column of counts was named, although there seems to be one."""
-        if count is None and (name := self.unused(*_COUNT_HEADERS)):
-            self.notes.append(
-                f'The column "{name}" was not used, so each row was taken as one {unit}. If rows '
-                f'are counted patterns, give count="{name}" (--count {name}).'
-            )
-
-    def series(self, name: str) -> pd.Series:
-        """The column as it was read."""
-        if len(self._positions(name)) != 1:
-            self.require(name)
-        return self.frame.iloc[:, self._positions(name)[0]]
-
-    def _distinct(self, name: str) -> tuple[Ints, list[Any]]:
-        """The column's distinct values, and each row's position among them; -1 where missing."""
+        ``meaningful`` codes are not missing, even a blank.
+        """
         codes, uniques = pd.factorize(self.series(name))
         values = list(uniques)
-        present = np.array([cells.code(value) not in self._missing for value in values], dtype=bool)
+        if "" in meaningful and (codes < 0).any():
+            codes, values = np.where(codes < 0, len(values), codes), [*values, ""]
+        missing = (cells.MISSING | self.given_codes("missing", name)) - set(meaningful)
+        present = np.array([cells.code(value) not in missing for value in values], dtype=bool)
         renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
         return renumbered[codes], [v for v, keep in zip(values, present, strict=True) if keep]
 
     def _flag_missing(self, name: str, missing: Bools, missing_ok: bool) -> None:
-        if not missing_ok:
-            remedy = "Fill it in, or remove those rows yourself."
-            self.flag(name, missing, "the value is missing", remedy)
+        if missing_ok or not missing.any():
+            return
+        coded = missing.copy()
+        given = self.given_codes("missing", name) - cells.MISSING
+        coded[missing] = bool(given) and [
+            cells.code(v) in given for v in self.series(name)[missing]
+        ]
+        self._flag_values(
+            name,
+            coded,
+            "your code for missing, but a value is needed",
+            "If it is a real value here, give the code for other columns alone: "
+            f"{option('missing', min(given, default=''), 'COLUMN')}. If not, fill it in, or remove "
+            "those rows yourself.",
+        )
+        remedy = "Fill it in, or remove those rows yourself."
+        self.flag(name, missing & ~coded, "the value is missing", remedy)
 
     def _flag_values(self, name: str, mask: Bools, fault: str, remedy: str) -> None:
         if mask.any():
@@ -166,28 +81,23 @@ class Table:
             verb = "is" if len(seen) == 1 else "are"
             self.flag(name, mask, f"{listing(quoted, 3)} {verb} {fault},", remedy)
 
-    def binary(self, name: str, missing_ok: bool = False) -> Ints:
-        """Results as 1, 0, or `NOT_DONE`."""
-        codes, values = self._distinct(name)
+    def binary(self, name: str, missing_ok: bool = False, positive_only: bool = False) -> Ints:
+        """Results as 1, 0, or `NOT_DONE`.
+
+        ``positive_only`` says that a column with nothing but positives and blanks is usual.
+        """
+        given = dict.fromkeys(self.given_codes("positive", name), 1)
+        given |= dict.fromkeys(self.given_codes("negative", name), 0)
+        codes, values = self._distinct(name, given)
         words = [cells.code(value) for value in values]
         meaning = dict.fromkeys(cells.POSITIVE, 1) | dict.fromkeys(cells.NEGATIVE, 0)
-        given = {cells.code(value): 1 for value in self.options.positive}
-        given |= {cells.code(value): 0 for value in self.options.negative}
         if given.get("1") == 0 and "0" not in given:  # with 1 as negative, a 0 could be anything
             del meaning["0"]
         meaning |= given
+        if given.get("2") == 1 and "1" not in given and 0 not in map(meaning.get, words):
+            del meaning["1"]  # likewise, or both codes would be positive
         results = np.array([meaning.get(word, 2) for word in words] + [NOT_DONE], np.int8)[codes]
-        if "2" in words and "0" not in words:
-            remedy = (
-                f"If it is coded 1/2, say which is which: {option('positive', '2')}, and "
-                f"{option('negative', '1')}, or the reverse."
-            )
-        else:
-            odd = next((word for word in words if word not in meaning), "")[:40]
-            remedy = (
-                "Use 1/0, yes/no, true/false, pos/neg or +/-, and a blank for not done. If it "
-                f"means unknown, give {option('missing', odd)}."
-            )
+        remedy = _remedy_for_codes(name, words, meaning)
         self._flag_values(name, results == 2, "neither positive nor negative", remedy)
         if "-" in words and "-" not in given and len({w for w in words if meaning.get(w) == 0}) > 1:
             self._flag_values(
@@ -198,6 +108,17 @@ class Table:
                 f"{option('negative', '-')}.",
             )
         self._flag_missing(name, codes < 0, missing_ok)
+
+        one_sided = np.isin(results, (1, NOT_DONE)).all() and (results == 1).sum() >= _ENOUGH
+        if one_sided and missing_ok and (codes < 0).any() and not positive_only:
+            self.doubt(
+                name,
+                "no result is negative, and what is missing was read as not done. If a blank means "
+                f"negative, give {option('negative', '', name)}.",
+            )
+        label = self.value_labels(name).get("1")
+        if label and "1" in words and "1" not in given and cells.code(label) not in meaning:
+            self.note(f'{self.source}, column "{name}": took 1 ("{label}") as positive.')
         return np.asarray(results)
 
     @cached_property
@@ -230,14 +151,20 @@ class Table:
         upper: float = math.inf,
         missing_ok: bool = False,
         whole: bool = False,
+        bands: bool = False,
     ) -> Floats:
-        """Finite numbers from ``lower`` to ``upper``, with NaN where missing."""
+        """Finite numbers from ``lower`` to ``upper``, with NaN where missing.
+
+        With ``bands``, one such as "5-9" or "85+" is read as its start.
+        """
         series = self.series(name)
-        if series.dtype.kind in "iufb" and not self.options.missing:
+        if series.dtype.kind in "iufb" and not self.given_codes("missing", name):
             result = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
             missing = np.isnan(result)
         else:
             codes, values = self._distinct(name)
+            if bands:
+                values = [_BAND.sub("", re.sub(r"^<\s*\d+$", "0", cells.code(v))) for v in values]
             decimal = self._decimal(values, whole)
             read = [cells.number(value, decimal or ".") for value in values]
             result, missing = np.array([*read, None], dtype=float)[codes], codes < 0
@@ -250,8 +177,9 @@ class Table:
                     f"Give the decimal mark: {option('decimal', ',')}, or a point.",
                 )
         unusable = ~missing & ~np.isfinite(result)
-        remedy = "Correct it, writing numbers one way throughout and without units."
-        self._flag_values(name, unusable, "not a finite number", remedy)
+        if unusable.any():
+            remedy = _remedy_for_number(series[unusable].iloc[0])
+            self._flag_values(name, unusable, "not a finite number", remedy)
         result[unusable] = np.nan
         self._flag_values(name, result < lower, f"below {lower:g}", "Correct it.")
         self._flag_values(name, result > upper, f"above {upper:g}", "Correct it.")
@@ -288,8 +216,7 @@ class Table:
             spelling.setdefault(keys[k], texts[k])
         pairs = [(text, spelling[key]) for text, key in zip(texts, keys, strict=True)]
         if merged := [f'"{text}" as "{kept}"' for text, kept in pairs if text != kept]:
-            note = f'{self.source}, column "{name}": read {listing(merged)}.'
-            self.notes += [note] * (note not in self.notes)
+            self.note(f'{self.source}, column "{name}": read {listing(merged)}.')
         levels = sorted(spelling.values(), key=cells.natural_order)
         dtype = self.series(name).dtype
         if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
@@ -302,7 +229,7 @@ class Table:
         """A caution if a column that should name groups seems to name people."""
         known = labels.codes >= 0
         sizes = np.bincount(labels.codes[known], counts[known])
-        if (sizes == 1).sum() < max(_FEWEST_IDS, 0.8 * (sizes > 0).sum()):
+        if (sizes == 1).sum() < max(_ENOUGH, 0.8 * (sizes > 0).sum()):
             return []
         return [
             f'{(sizes == 1).sum():,} labels of "{name}" have one person each. If they are ids, '
@@ -317,6 +244,35 @@ class Table:
         codes, values = self._distinct(name)
         readable = [any(cells.number(v, mark) is not None for mark in ".,") for v in values]
         return bool(values) and bool(np.array(readable)[codes[codes >= 0]].mean() > 0.8)
+
+
+def _remedy_for_codes(name: str, words: Sequence[str], meaning: Mapping[str, int]) -> str:
+    if "2" in words and "0" not in words and (meaning.get("2") is None or "1" not in meaning):
+        return (
+            f"If it is coded 1/2, say which is which: {option('positive', '2')}, and "
+            f"{option('negative', '1')}, or the reverse."
+        )
+    odd = next((word for word in words if word not in meaning), "")[:40]
+    if {0, 1} <= set(map(meaning.get, words)):
+        return (
+            f"If it means unknown or not done, give {option('missing', odd, name)}. If it is a "
+            "result, give it as positive or negative in the same way."
+        )
+    return (
+        f"Say what each code means: {option('positive', 'CODE', name)}, and likewise negative, or "
+        "missing for not done. Or write 1/0, yes/no, true/false, pos/neg or +/-."
+    )
+
+
+def _remedy_for_number(value: object) -> str:
+    text = cells.as_text(value)
+    if re.match(r"\d{1,4}([-./])\d{1,2}\1\d{1,4}\b", text):
+        return "It seems to be a date. Work out the age or time in years, and give that column."
+    if text.endswith("%"):
+        return "Write a share as a proportion, such as 0.11 for 11%."
+    if text.startswith(("<", ">", "\u2264", "\u2265")):
+        return "The figure itself is needed. If it is suppressed, ask for it, or merge groups."
+    return "Correct it, writing numbers one way throughout and without units."
 
 
 def column_names(argument: str, names: str | Iterable[str] | None) -> list[str]:

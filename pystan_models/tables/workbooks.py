@@ -1,27 +1,38 @@
 """Excel workbooks: the cells of one sheet."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from pystan_models.errors import InputError, listing, suggestion
 from pystan_models.tables import cells, limits
 from pystan_models.tables.options import option
 
 _Rows = list[list[Any]]
+_Merged = tuple[int, int, int]  # a merged block's column, first row and last row, from 0
 XLSX_START, XLS_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_sheet(content: bytes, source: str, sheet: str | int | None) -> tuple[_Rows, str]:
-    """The rows of the sheet that was asked for, or of the only one with anything in it."""
+class _Sheet(NamedTuple):
+    rows: Callable[[], Iterable[Any]]
+    merged: Callable[[], Iterable[_Merged]]
+
+
+def read_sheet(content: bytes, source: str, sheet: str | int | None) -> tuple[_Rows, str, bool]:
+    """The sheet that was asked for, or the only one with anything in it.
+
+    Returns its rows, its name, and whether text that was merged down rows was copied to each.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             sheets = _xlsx(content, source) if content.startswith(XLSX_START) else _xls(content)
             name = _choose(sheets, source, sheet)
-            rows = [["" if cell is None else cell for cell in row] for row in sheets[name]()]
+            rows = [["" if cell is None else cell for cell in row] for row in sheets[name].rows()]
+            merged = list(sheets[name].merged())
     except InputError:
         raise
     except Exception as error:  # the readers raise a dozen kinds for a damaged file
@@ -30,19 +41,33 @@ def read_sheet(content: bytes, source: str, sheet: str | int | None) -> tuple[_R
             "save it again as .xlsx or CSV."
         ) from None
     width = max(map(len, rows), default=0)
-    return [row + [""] * (width - len(row)) for row in rows], name
+    limits.check_size(source, width * len(rows), limits.MOST_CELLS, "cells in a sheet")
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    return rows, name, _fill_down(rows, merged)
 
 
-def _choose(
-    sheets: Mapping[str, Callable[[], Iterable[Any]]], source: str, sheet: str | int | None
-) -> str:
+def _fill_down(rows: _Rows, merged: Iterable[_Merged]) -> bool:
+    """Copy merged text to its other rows. A number is left, as a count would then count again."""
+    filled = False
+    for column, first, last in merged:
+        text = rows[first][column] if first < len(rows) and column < len(rows[first]) else None
+        if isinstance(text, str) and all(cells.number(text, mark) is None for mark in ".,"):
+            for row in rows[first + 1 : last + 1]:
+                if text and row[column] == "" and any(cell != "" for cell in row):
+                    row[column], filled = text, True
+    return filled
+
+
+def _choose(sheets: Mapping[str, _Sheet], source: str, sheet: str | int | None) -> str:
     names = list(sheets)
     if sheet is None:
-        used = [n for n in names if any(c not in (None, "") for row in sheets[n]() for c in row)]
+        used = [
+            n for n in names if any(c not in (None, "") for row in sheets[n].rows() for c in row)
+        ]
         if len(used) > 1:
             raise InputError(
                 f"{source} has the sheets {listing(used, 20)}. Choose one: "
-                f"{option('sheet', used[0])}."
+                f"{option('sheet', used[0])}. For a command with two tables, give --sheet for each."
             )
         return (used or names)[0]
     by_name = [name for name in names if cells.folded(name) == cells.folded(sheet)]
@@ -56,8 +81,9 @@ def _choose(
     return found[0]
 
 
-def _xlsx(content: bytes, source: str) -> dict[str, Callable[[], Iterable[Any]]]:
+def _xlsx(content: bytes, source: str) -> dict[str, _Sheet]:
     import openpyxl
+    from openpyxl.utils.cell import range_boundaries
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
@@ -67,7 +93,14 @@ def _xlsx(content: bytes, source: str) -> dict[str, Callable[[], Iterable[Any]]]
         for only in (True, False)
     )
 
-    def reader(name: str) -> Callable[[], Iterable[Any]]:
+    def reader(name: str) -> _Sheet:
+        def merged() -> Iterable[_Merged]:
+            with values[name]._get_source() as file:  # openpyxl's fast mode passes over them
+                found = re.findall(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z0-9:]+)""", file.read())
+            for block in found:
+                column, first, _, last = range_boundaries(block.decode())
+                yield column - 1, first - 1, last - 1
+
         def rows() -> Iterable[Any]:
             for book in (values, formulas):
                 book[name].reset_dimensions()  # some programs record the wrong extent
@@ -85,26 +118,28 @@ def _xlsx(content: bytes, source: str) -> dict[str, Callable[[], Iterable[Any]]]
                         )
                 yield [cell.value for cell in row]
 
-        return rows
+        return _Sheet(rows, merged)
 
     return {sheet.title: reader(sheet.title) for sheet in values.worksheets}
 
 
-def _xls(content: bytes) -> dict[str, Callable[[], Iterable[Any]]]:
+def _xls(content: bytes) -> dict[str, _Sheet]:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), formatting_info=True)
 
-    def value(
-        cell: Any,
-    ) -> Any:  # errors and dates are stored as numbers, and must not pass for them
+    def value(cell: Any) -> Any:
+        """Errors and dates are stored as numbers, and must not pass for them."""
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         return cell.value
 
-    def reader(sheet: Any) -> Callable[[], Iterable[Any]]:
-        return lambda: ([value(cell) for cell in row] for row in sheet.get_rows())
+    def reader(sheet: Any) -> _Sheet:
+        return _Sheet(
+            lambda: ([value(cell) for cell in row] for row in sheet.get_rows()),
+            lambda: ((column, first, stop - 1) for first, stop, column, _ in sheet.merged_cells),
+        )
 
     return {sheet.name: reader(sheet) for sheet in book.sheets()}

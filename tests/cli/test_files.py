@@ -1,6 +1,7 @@
 """Every command reads its files through the one reader, side tables too."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -80,12 +81,15 @@ def test_the_remedy_for_a_side_table_works(risk, tmp_path):
     assert json.loads(done.stdout)["risk"][0]["estimate"] == expected[1]["estimate"]
 
 
-def test_a_mistake_in_one_output_costs_no_other(risk, tmp_path):
+def test_a_mistake_in_one_output_costs_no_other(tmp_path):
     files = [tmp_path / name for name in ("fit.nc", "fit.html", "fit.png")]
     flags = [
         word for pair in zip(("--save", "--report", "--plot"), files, strict=True) for word in pair
     ]
-    done = risk[1]("--reference", "biopsy", *flags)
+    model = "--sources pathology,medical_records --count count --strata registry --method ml"
+    mistake = "--odds-ratios 1,2 --by biopsy --format json"
+    data = psm.datasets.path("dutch_registries")
+    done = run("capture-recapture", data, *model.split(), *mistake.split(), *flags)
     assert done.exit_code == 2
     assert "biopsy" in done.stderr
     assert all(file.stat().st_size for file in files)
@@ -101,7 +105,7 @@ def test_an_option_that_no_output_used_is_named(risk):
     ("flags", "message"),
     [("--profiles age=50", 'no column "density"'), ("--at-site Oz --profiles density=1", "Oz")],
 )
-def test_a_slow_fit_does_not_start_if_its_tables_would_fail(flags, message, tmp_path, monkeypatch):
+def test_a_fit_does_not_start_if_its_tables_would_fail(flags, message, tmp_path, monkeypatch):
     table = psm.simulate_screening(2000, sites=3, truth={"baseline_prevalence": 0.05}, seed=1)
     table.to_csv(file := tmp_path / "a.csv", index=False)
     draws, real = [], Job.run
@@ -111,3 +115,15 @@ def test_a_slow_fit_does_not_start_if_its_tables_would_fail(flags, message, tmp_
     assert (done.exit_code, done.stdout) == (2, "")
     assert message in done.stderr
     assert 900 not in draws
+
+
+def test_the_report_has_the_tables_that_were_asked_for_but_none_by_person(tmp_path):
+    table = psm.simulate_onset(300, seed=1)
+    table.assign(id="NHS" + table["id"].astype(str)).to_csv(file := tmp_path / "a.csv", index=False)
+    flags = "--tests psa,dre --reference biopsy --origin 50 --formula black --ages 61.5"
+    tables = ("--table", "curves", "--table", "undiagnosed")
+    done = run("onset", file, *flags.split(), *BRIEF, *tables, "--report", tmp_path / "a.html")
+    page = re.sub("data:image[^>]*", "", (tmp_path / "a.html").read_text(encoding="utf-8"))
+    assert "NHS1" in done.stdout
+    assert "61.5" in page
+    assert "NHS" not in page

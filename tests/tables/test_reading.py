@@ -84,7 +84,7 @@ def test_pandas_types(saved, dtype):
             "coded 1/2.*--positive",
             {"positive": 2, "negative": 1},
         ),
-        (CLEAN.replace(",,", ",9,"), 'row 4.*--missing "9"', {"missing": 9}),
+        (CLEAN.replace(",,", ",9,"), 'row 4.*--missing "result=9"', {"missing": 9}),
         (CLEAN.replace(",,", ",-,"), 'ambiguous.*--missing "-"', {"missing": "-"}),
         (CLEAN + "Total,,,1215\n", "total.*row 5.*--totals", {"totals": "drop"}),
         (CLEAN + ",,,1215\n", "total.*row 5.*--totals", {"totals": "drop"}),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pystan_models.analyses.natural_history.bands import OLDEST
 from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.tables.columns import require_each
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.table import Table
 
@@ -77,8 +78,10 @@ class Histories:
 def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Histories:
     """The histories in two tables, or an error that names the people whose rows disagree."""
     screens, exits = as_table(visits, "visits"), as_table(people, "people")
-    screens.require(columns.id, columns.age, columns.result)
-    exits.require(columns.id, columns.exit_age, columns.outcome)
+    require_each(
+        (screens, (columns.id, columns.age, columns.result)),
+        (exits, (columns.id, columns.exit_age, columns.outcome)),
+    )
     visitor, visitors = screens.labels(columns.id, ids=True)
     age = screens.numbers(columns.age, 0, OLDEST)
     positive = screens.binary(columns.result) == 1

@@ -48,7 +48,7 @@ class Mortality:
                 "survivors (lx) beside age."
             )
         measure = _MEASURES[column]
-        ages = table.numbers("age", 0, OLDEST)
+        ages = table.numbers("age", 0, OLDEST, bands=True)
         values = table.numbers(column, 0, 1 if measure == "probability" else np.inf)
         table.check()
         remedy = "Give one row per age, youngest first, for one sex and one year."

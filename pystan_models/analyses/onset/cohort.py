@@ -17,6 +17,7 @@ from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.table import NOT_DONE, Table, column_names
 
 MOST_TESTS, MOST_TERMS = 50, 200
+_OLDEST = 130
 _MOST_NAMED = 3
 
 
@@ -141,8 +142,16 @@ def read_cohort(visits: TableLike, names: Columns, formula: str | Design | None)
     results = np.full((len(table), len(names.tests) + 1), NOT_DONE, dtype=np.int8)
     for k, name in enumerate([*names.tests, names.reference]):
         if name is not None:
-            results[:, k] = table.binary(name, missing_ok=True)
+            results[:, k] = table.binary(
+                name, missing_ok=True, positive_only=name == names.reference
+            )
     table.check()
+    if (old := age > _OLDEST).any():
+        table.doubt(
+            names.age,
+            f"the age is over {_OLDEST} in {table.where_for_a_note(old)}. Give ages in years, not "
+            "calendar years, days or a code for unknown.",
+        )
 
     row = np.lexsort((age, person))
     first_rows = row[np.flatnonzero(np.diff(person[row], prepend=-1))]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -19,7 +20,12 @@ from pystan_models.analyses.onset.profiles import (
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing, warn
 from pystan_models.inference.fit import Fit
-from pystan_models.inference.intervals import check_interval, summarise
+from pystan_models.inference.intervals import (
+    check_interval,
+    long_tail_caution,
+    long_tailed,
+    summarise,
+)
 from pystan_models.tables.formulas import Design
 from pystan_models.tables.profiles import Profiles
 
@@ -40,14 +46,6 @@ def check_horizon(horizon: float, from_age: float | None, origin: float) -> floa
     if not (isinstance(from_age, Real) and origin <= float(from_age) < math.inf):
         raise InputError(f"from_age must be the origin ({origin:g}) or later, not {from_age!r}.")
     return float(from_age)
-
-
-def _skewed(draws: Mapping[str, Floats]) -> list[str]:
-    """A caution if a mean lies above nearly all of its draws."""
-    names = [name for name, values in draws.items() if (values < values.mean()).mean() > 0.9]
-    names = [name for name in names if np.ptp(draws[name]) > 0]
-    caution = f"A few huge draws dominate the mean of {listing(names)}: report the median."
-    return [caution] if names else []
 
 
 class WeibullFit(Fit):
@@ -107,9 +105,12 @@ class WeibullFit(Fit):
         exposed = span * self._relative(rows + np.eye(len(terms)))
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             ratios = np.exp(exposed - without) * np.expm1(-exposed) / np.expm1(-without)
-        for caution in _skewed(
-            {f"the odds ratio of {t}": ratios[:, k] for k, t in enumerate(terms)}
-        ):
+        tails = (
+            [f"the odds ratio of {term}" for term in compress(terms, long_tailed(ratios))]
+            if terms
+            else []
+        )
+        for caution in long_tail_caution(tails):
             warn(caution)
         keys = {
             "term": pd.Series(terms, dtype=str),
@@ -183,20 +184,22 @@ class WeibullFit(Fit):
     def _plot_curves(self, curves: pd.DataFrame, interval: str, prob: float) -> "Figure":
         from pystan_models.reporting import plots
 
+        if (number := curves["profile"].nunique()) > (most := 3 * len(plots.COLOURS)):
+            warn(
+                f"The plot can tell {most} curves apart, so it has the first {most} of {number:,}."
+            )
+            curves = curves[curves["profile"].isin(curves["profile"].unique()[:most])]
         title = f"Free of {self.event}: {self._legend(interval, prob)}"
         made, (axes,) = plots.figure(title, size=(7.5, 4.5))
-        for k, (name, rows) in enumerate(curves.groupby("profile", sort=False)):
+        for k, (_, rows) in enumerate(curves.groupby("profile", sort=False)):
             rows, shade = rows.sort_values("age"), plots.colour(k)
             style = ("-", "--", ":")[k // len(plots.COLOURS) % 3]
             axes.fill_between(
                 rows["age"], rows["lower"], rows["upper"], color=shade, alpha=0.2, lw=0
             )
-            axes.plot(
-                rows["age"], rows["estimate"], style, color=shade, label=plots.label(name, 70)
-            )
+            axes.plot(rows["age"], rows["estimate"], style, color=shade)
         axes.set(xlabel="age", ylabel=f"probability of no {self.event}")
-        lines = axes.get_lines()
-        axes.legend(lines, [str(line.get_label()) for line in lines], fontsize=8, frameon=False)
+        plots.legend_below(made, axes.get_lines(), list(curves["profile"].unique()))
         return made
 
     def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
@@ -230,16 +233,16 @@ class WeibullFit(Fit):
             }
         defaults = self._details["default_spread"]
         weak = [key for key, sd in spread.items() if sd > _UNLEARNED * defaults.get(key, math.inf)]
-        skewed = _skewed({"scale": self.draws("scale")}) if self._has("scale") else []
+        remote = []
         if self._has("scale") and np.abs(np.log(self.draws("scale"))).max() > _LOG_REMOTE:
-            skewed = [
+            remote = [
                 "scale is for covariates at 0, which is too far from these data to compute. Report "
                 "average_scale, or centre the covariates. No other estimate is affected."
             ]
         if not weak:
-            return skewed
+            return remote
         return [
             f"The data say little about {listing(weak, 8)} of {self.event}, so the default prior "
             "shapes the estimate. Check that it suits, or give your own.",
-            *skewed,
+            *remote,
         ]

@@ -78,6 +78,7 @@ def read_cohort(
     if site_formula is not None and site is None:
         raise InputError("site_formula needs site, the column that names each person's site.")
     table = as_table(data)
+    table.expect(*formula_columns(formula), *formula_columns(site_formula, "site_formula"))
     table.require(*tests, cancer, *dict.fromkeys(columns), site, count)
     if outcomes := [
         c for c in formula_columns(formula) if folded(c) in map(folded, (*tests, cancer))
@@ -108,6 +109,9 @@ def read_cohort(
         for each in zip(columns, people, formulas, strict=True)
     ]
     table.note_if_uncounted(count)
+    for column, named in zip((site, *columns), (places, *people), strict=True):
+        for doubt in table.doubts_about_ids(column, named, counts):
+            table.doubt(str(column), doubt)
     notes = list(table.notes)
     if (untested := real & ~done.any(axis=1)).any():
         notes.append(
@@ -225,8 +229,6 @@ def _level(
             remedy = f"Give each {kind} one value, or move the column to formula."
             table.flag(name, odd, f"it varies within the {kind} {within},", remedy)
     table.check()
-    one_each = Table(
-        table.frame.iloc[_first_rows(named)], table.source, table.options, (), table.semicolons
-    )
+    one_each = table.with_frame(table.frame.iloc[_first_rows(named)])
     covariates, terms = read_covariates(one_each, formula, one_each.counts(None), argument)
     return Level(column, named.levels, named.codes[real], covariates, terms)

@@ -17,7 +17,7 @@ from pystan_models.analyses.screening.review import SHARES, Belief
 from pystan_models.arguments import whole_number
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice
-from pystan_models.reporting.plots import colour, figure, label
+from pystan_models.reporting.plots import colour, figure, label, labels, legend_below
 
 if TYPE_CHECKING:
     from pystan_models.analyses.screening.results import ScreeningFit
@@ -36,9 +36,7 @@ TRADED = ("baseline_detection", "missed_diagnosed", "baseline_prevalence", "depe
 
 
 def _legend(made: Figure, entries: Mapping[str, Mapping[str, Any]]) -> None:
-    handles = [Line2D([], [], **style) for style in entries.values()]
-    names = [label(name, 50) for name in entries]
-    made.legend(handles, names, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    legend_below(made, [Line2D([], [], **style) for style in entries.values()], list(entries))
 
 
 def _log_axis(axes: Axes) -> None:
@@ -86,6 +84,8 @@ def parameters(fit: "ScreeningFit") -> Figure:
         for k, name in enumerate([*order, "correlation", "false_positive_sd", "detection_sd"])
     }
     rows = list(dict.fromkeys((name in order, term) for name, term in panels))
+    terms = list(dict.fromkeys(term for _, term in rows))
+    short = dict(zip(terms, labels(terms, 20), strict=True))
     title = "Posteriors (solid) and priors (dotted)"
     made, grid = figure(title, len(rows), 3, size=(10, 1 + 1.5 * len(rows)))
     for (name, term), beliefs in panels.items():
@@ -96,7 +96,7 @@ def parameters(fit: "ScreeningFit") -> Figure:
         if name in order:  # the heights are densities of the logarithm
             _log_axis(axes)
         axes.set_ylim(bottom=0)
-        axes.set_title(f"{label(term, 24)}: {name.replace('_', ' ')}", fontsize=9, loc="left")
+        axes.set_title(f"{short[term]}: {name.replace('_', ' ')}", fontsize=9, loc="left")
     for axes in grid:
         axes.set_visible(bool(axes.lines))
     _legend(made, {test: {"color": colour(t)} for t, test in enumerate(tests)})
@@ -114,11 +114,11 @@ def priors(fits: Mapping[str, "ScreeningFit"]) -> Figure:
     for k, belief in every:
         if belief.key in keys:
             _densities(grid[keys.index(belief.key)], belief, colour(k))
-    for axes, key in zip(grid, keys, strict=False):
+    for axes, key in zip(grid, labels(keys, 34), strict=False):
         axes.autoscale_view()
         axes.set_ylim(bottom=0)
         axes.locator_params(axis="x", nbins=5)
-        axes.set_title(label(key), fontsize=9, loc="left")
+        axes.set_title(key, fontsize=9, loc="left")
     for axes in grid[len(keys) :]:
         axes.set_visible(False)
     _legend(made, {name: {"color": colour(k)} for k, name in enumerate(fits)})
@@ -148,7 +148,7 @@ def _curves(table: pd.DataFrame, along: str | None) -> tuple[pd.DataFrame, str]:
         raise InputError(f"Apart from {along}, there are over {_MOST_CURVES} profiles. Give fewer.")
     if along is None:
         return table.assign(_x="baseline", _curve=""), ""
-    x = numbers[along] if along in numbers else profiles[along].map(label)
+    x = numbers[along] if along in numbers else labels(profiles[along], 16)
     return table.assign(_x=x, _curve=names or ""), label(along)
 
 
@@ -192,7 +192,7 @@ def added_value(
     """A row per measure; and a column each for without the test, with it, and the change."""
     table, x_name = _curves(pd.concat([levels, change.assign(test="change")]), along)
     shades = {name: colour(k) for k, name in enumerate(table["_curve"].unique())}
-    made, grid = figure(f"Adding {label(test)}, with {100 * prob:g}% intervals", 4, 3, (10, 11))
+    made, grid = figure(f"Adding {label(test, 70)}, with {100 * prob:g}% intervals", 4, 3, (10, 11))
     for k, (quantity, (name, times, difference)) in enumerate(_MEASURES.items()):
         panels = grid[3 * k : 3 * k + 3]
         panels[1].sharey(panels[0])
@@ -200,7 +200,9 @@ def added_value(
             own = table[(table["test"] == part) & table["quantity"].isin([quantity, difference])]
             for curve, rows in own.groupby("_curve", sort=False):
                 _draw(axes, rows, times, color=shades[curve])
-            heading = difference.replace("_", " ") if part == "change" else f"{part} {label(test)}"
+            heading = (
+                difference.replace("_", " ") if part == "change" else f"{part} {label(test, 24)}"
+            )
             axes.set_title(heading, fontsize=10, loc="left")
             axes.set_xlabel(x_name if k == 3 else "")
         panels[0].set_ylabel(name)
@@ -231,11 +233,11 @@ def examiners(entries: Sequence[Entry], regions: int, prob: float) -> Figure:
         means = 100 * np.array([entry.rates.mean(axis=1) for entry in own])
         keys[test] = {"color": colour(t), "marker": _MARKERS[t % 5], "ls": ""}
         axes.plot(*means.T, ms=4, alpha=0.5, mfc="none", **keys[test])
+        names = labels((entry.columns["examiner"] for entry in own), 16)
         for k in np.unique(np.linspace(0, len(own) - 1, regions).round().astype(int)):
             axes.plot(*100 * _region(own[k].rates, prob), color=colour(t), lw=1)
             axes.plot(*means[k], ms=5, **keys[test])
-            name = label(own[k].columns["examiner"], 16)
-            axes.annotate(name, means[k], (4, 4), textcoords="offset points", fontsize=8)
+            axes.annotate(names[k], means[k], (4, 4), textcoords="offset points", fontsize=8)
     _log_axis(axes)
     axes.set(xlabel="False-positive rate (%), on a log scale", ylabel="Sensitivity (%)")
     _legend(made, keys)

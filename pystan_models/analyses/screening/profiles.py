@@ -28,8 +28,7 @@ def read_profiles(given: Profiles | None, programme: Programme) -> Table:
 def with_baseline(profiles: Table, covariates: Covariates) -> Table:
     """The profiles, with the baseline's values in those of a formula's columns that they lack."""
     lacking = {name: x for name, x in covariates.baseline.items() if not profiles.has(name)}
-    frame = profiles.frame.assign(**lacking)
-    return Table(frame, profiles.source, profiles.options, (), profiles.semicolons)
+    return profiles.with_frame(profiles.frame.assign(**lacking))
 
 
 @dataclass(frozen=True)

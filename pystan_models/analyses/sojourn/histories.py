@@ -31,7 +31,7 @@ def read_histories(table: Table) -> list[History | None]:
     if not table.has(COLUMN):
         _refuse_misspelling(table)
         return [None] * len(table)
-    missing = cells.MISSING | {cells.code(value) for value in table.options.missing}
+    missing = cells.MISSING | table.given_codes("missing", COLUMN)
     decimal = table.options.decimal or ("," if table.semicolons else ".")
     texts = [_cell_text(cell) for cell in table.series(COLUMN)]
     times = {text: _times(text, decimal) for text in set(texts) if cells.code(text) not in missing}

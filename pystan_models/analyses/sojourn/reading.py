@@ -9,6 +9,7 @@ from pystan_models.analyses.sojourn.pool import MOST_SCREENS, History, check_loo
 from pystan_models.analyses.sojourn.rounds import Rounds
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, listing
+from pystan_models.tables.columns import require_each
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.table import Table
 
@@ -37,8 +38,10 @@ def read_rounds(
     """The rows of both tables, with notes and cautions on how they were read."""
     lookback = check_lookback(lookback)
     first, second = as_table(screens, "screens"), as_table(intervals, "intervals")
-    first.require("time", "screened", "cases", group)
-    second.require("start", "end", "person_years", "cases", group)
+    require_each(
+        (first, ("time", "screened", "cases", group)),
+        (second, ("start", "end", "person_years", "cases", group)),
+    )
     for table in (first, second):
         if len(table) > _MOST_ROWS:
             raise InputError(

@@ -35,7 +35,7 @@ ANALYSES = [
         files=["data"],
         model_options=[
             option("--tests", "Columns of test results.", type=COLUMNS, required=True),
-            option("--group", "Column of cancer types or populations.", metavar="COLUMN"),
+            option("--group --strata", "Column of cancer types or populations.", metavar="COLUMN"),
             options.COUNT,
             choice("--pooling", "How groups share accuracy.", ("partial", "none", "complete")),
             option(

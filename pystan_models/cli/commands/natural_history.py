@@ -46,7 +46,6 @@ ANALYSES = [
         "VISITS has a row per screen: id, age, result. PEOPLE has a row per person: id, exit_age, "
         "outcome (censored, screen_detected or clinical).",
         files=["visits", "people"],
-        slow=True,
         model_options=[
             option("--age-breaks", _BREAKS, type=NUMBERS, required=True),
             _column("id", "Column of both tables that names the person."),

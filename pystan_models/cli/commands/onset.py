@@ -74,6 +74,7 @@ ANALYSES = [
                 "undiagnosed",
                 "Probability of undiagnosed disease at the last visit",
                 lambda fit, o: fit.undiagnosed(**pick(o, "visits")),
+                personal=True,
             ),
         ],
         plots=[

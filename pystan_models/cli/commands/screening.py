@@ -51,7 +51,6 @@ ANALYSES = [
         "Accuracy of screening tests, by person, examiner and site, when some missed cancers are "
         "never recorded.\n\nDATA has a row per person or counted pattern, and a column per test.",
         files=["data"],
-        slow=True,
         model_options=[
             option("--tests", "Columns of test results.", type=COLUMNS, required=True),
             option("--cancer", "Column of recorded cancer.", required=True, metavar="COLUMN"),

@@ -62,7 +62,9 @@ ANALYSES = [
         'and cases. Either may have previous_screens, such as "0 2 4".',
         files=["screens", "intervals"],
         model_options=[
-            option("--group", "Column of both tables that names groups.", metavar="COLUMN"),
+            option(
+                "--group --strata", "Column of both tables that names groups.", metavar="COLUMN"
+            ),
             choice("--false-negative", "Model I, or Model II.", ("constant", "decaying")),
             _LOOKBACK,
         ],

@@ -19,7 +19,7 @@ ANALYSES = [
         model_options=[
             option("--test", "Column of reports or results.", metavar="COLUMN", required=True),
             option("--reference", "Column of true states.", metavar="COLUMN", required=True),
-            option("--strata", "Columns that decided who was validated.", type=COLUMNS),
+            option("--strata --group", "Columns that decided who was validated.", type=COLUMNS),
             options.COUNT,
             option("--rate", "Column of known chances of being validated.", metavar="COLUMN"),
         ],

@@ -1,0 +1,55 @@
+"""Users' labels, made short enough for a plot without making any two alike."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from pystan_models.reporting.text import printable
+
+_WORD = re.compile(r"\w{1,14}\W{0,3}|\W{1,14}")
+
+
+def shortened(texts: Iterable[object], most: int = 40) -> list[str]:
+    """Each text in about ``most`` characters: its ends, and what tells it from the rest."""
+    plain = [printable(text) for text in texts]
+    words = {text: _WORD.findall(text) for text in plain}
+    kept = {text: _ends(each, most) for text, each in words.items()}
+    while True:
+        shown = {text: _joined(words[text], kept[text]) for text in words}
+        alike = defaultdict(list)
+        for text, short in shown.items():
+            alike[short].append(text)
+        clashes = [group for group in alike.values() if len(group) > 1]
+        if not clashes:
+            return [shown[text] for text in plain]
+        for group in clashes:
+            columns = zip(*(words[text] for text in group), strict=False)
+            differ = [k for k, column in enumerate(columns) if len(set(column)) > 1]
+            for text in group:
+                spare = (k for k in (*differ, *range(len(words[text]))) if k not in kept[text])
+                kept[text].add(next(spare, 0))
+
+
+def labels(texts: Iterable[object], most: int = 40) -> list[str]:
+    """`shortened`, and never read by Matplotlib as mathematics."""
+    return [text.replace("$", r"\$") for text in shortened(texts, most)]
+
+
+def label(text: object, most: int = 40) -> str:
+    """One of `labels`, for a text that has no neighbours."""
+    return labels([text], most)[0]
+
+
+def _ends(words: Sequence[str], most: int) -> set[int]:
+    if sum(map(len, words)) <= most:
+        return set(range(len(words)))
+    kept = {0, len(words) - 1}
+    for k in range(1, len(words)):
+        if sum(len(words[j]) for j in (*kept, k)) > 0.8 * most:
+            break
+        kept.add(k)
+    return kept
+
+
+def _joined(words: Sequence[str], kept: set[int]) -> str:
+    return "".join(w if k in kept else "… " * (k - 1 in kept) for k, w in enumerate(words))

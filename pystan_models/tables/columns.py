@@ -1,0 +1,188 @@
+"""Finding a table's columns, and gathering what is wrong with them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.arrays import Bools, Ints
+from pystan_models.errors import InputError, listing, suggestion, warn
+from pystan_models.tables import cells
+from pystan_models.tables.options import ReadOptions
+
+VALUE_LABELS = "value_labels"  # in a frame's attrs: by column, each code's label
+_COUNT_HEADERS = ("count", "counts", "n", "freq", "_freq", "frequency")
+
+
+class Columns:
+    """The part of `Table` that finds columns and gathers problems."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        source: str,
+        options: ReadOptions,
+        notes: Iterable[str] = (),
+        semicolons: bool = False,
+    ) -> None:
+        self.frame = frame
+        self.source = source
+        self.rows = frame.index
+        self.notes = list(notes)
+        self.options = options
+        self.semicolons = semicolons
+        self._problems: list[str] = []
+        self._required: set[int] = set()
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __repr__(self) -> str:
+        return f"{self.source}\n{self.frame!r}"
+
+    # ---- problems
+
+    def where(self, rows: Bools | Ints | Sequence[int]) -> str:
+        """Rows, given as a mask or as positions, in words: "rows 3, 8 and 9"."""
+        names = self.rows[np.asarray(rows)]
+        more = [f"{len(names) - 5:,} more"] if len(names) > 5 else []
+        return f"row{'s' * (len(names) > 1)} {listing([*names[:5], *more], 6)}"
+
+    def where_for_a_note(self, rows: Bools) -> str:
+        """`where` for what is saved and reported, which must not quote an index of people's ids."""
+        if self.rows.name is None and self.rows.dtype.kind in "iu":
+            return self.where(rows)
+        return f"{rows.sum():,} row{'s' * bool(rows.sum() > 1)}"
+
+    def problem(self, column: str | None, message: str) -> None:
+        """Record a problem. The message says what is wrong, in which rows, and what to do."""
+        place = self.source if column is None else f'{self.source}, column "{column}"'
+        self._problems.append(f"{place}: {message}")
+
+    def flag(self, column: str | None, mask: Bools, fault: str, remedy: str) -> None:
+        """Record "<fault> in rows 3 and 8. <remedy>" if the mask holds for any row."""
+        if np.any(mask):
+            self.problem(column, f"{fault} in {self.where(mask)}. {remedy}")
+
+    def note(self, message: str) -> None:
+        """Record a remark, once, to be printed with the fit."""
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def doubt(self, column: str, message: str) -> None:
+        """Warn now, and again with the fit, that a column may not mean what it was read as."""
+        if (message := f'{self.source}, column "{column}": {message}') not in self.notes:
+            warn(message)
+        self.note(message)
+
+    def check(self, *others: "Columns") -> None:
+        """Raise every problem recorded so far, in this table and any others."""
+        problems = list(dict.fromkeys(p for table in (self, *others) for p in table._problems))
+        if len(problems) > 20:
+            problems[20:] = [f"... and {len(problems) - 20:,} more problems."]
+        if problems:
+            raise InputError("\n".join(problems))
+
+    # ---- columns
+
+    def _positions(self, name: str) -> list[int]:
+        """The columns with this header, or else with its nearest spelling."""
+        for form in (lambda header: header, cells.folded, cells.header):
+            wanted = form(name)
+            if found := [k for k, each in enumerate(self.frame.columns) if form(each) == wanted]:
+                return found
+        return []
+
+    def has(self, name: str) -> bool:
+        """Whether there is such a column, whatever its letter case and spacing."""
+        return bool(self._positions(name))
+
+    def expect(self, *names: str | None) -> None:
+        """Record a problem for each name, other than None, that is not one column."""
+        headers = [text for text in map(cells.as_text, self.frame.columns) if text]
+        for name in (name for name in names if name is not None):
+            positions = self._positions(name)
+            if not positions:
+                self.problem(
+                    None,
+                    f'there is no column "{name}".{suggestion(name, headers)} '
+                    f"The columns are {listing(headers, 20)}.",
+                )
+            elif len(positions) > 1:
+                places = listing(k + 1 for k in positions)
+                self.problem(name, f"columns {places} share this header. Rename all but one.")
+            self._required.update(positions)
+
+    def require(self, *names: str | None) -> None:
+        """Raise unless each name, other than None, is one column, and a different one."""
+        self.expect(*names)
+        used: list[list[int]] = []
+        for name in (name for name in names if name is not None):
+            if len(positions := self._positions(name)) == 1 and positions in used:
+                self.problem(name, "it is named for two purposes. Name each column once.")
+            used.append(positions)
+        self.check()
+
+    def unused(self, *names: str) -> str | None:
+        """The header of the first of these columns that is there, but was not required."""
+        spare = (k for name in names for k in self._positions(name) if k not in self._required)
+        return next((cells.as_text(self.frame.columns[k]) for k in spare), None)
+
+    def note_if_uncounted(self, count: str | None, unit: str = "person") -> None:
+        """Say so if no column of counts was named, although there seems to be one."""
+        if count is None and (name := self.unused(*_COUNT_HEADERS)):
+            self.notes.append(
+                f'The column "{name}" was not used, so each row was taken as one {unit}. If rows '
+                f'are counted patterns, give count="{name}" (--count {name}).'
+            )
+
+    def series(self, name: str) -> pd.Series:
+        """The column as it was read."""
+        if len(self._positions(name)) != 1:
+            self.require(name)
+        return self.frame.iloc[:, self._positions(name)[0]]
+
+    def given_codes(self, kind: str, name: str) -> set[str]:
+        """The user's "missing", "positive" or "negative" codes that hold in this column."""
+        found = set()
+        for text in getattr(self.options, kind):
+            column, equals, value = text.partition("=")
+            if not (equals and column and self.has(column)):
+                found.add(cells.code(text))
+            elif self._positions(column) == self._positions(name):
+                found.add(cells.code(value))
+        labels = self.value_labels(name)
+        return found | {cells.code(labels[code]) for code in found if code in labels}
+
+    def value_labels(self, name: str) -> dict[str, str]:
+        """What a Stata, SPSS or SAS file calls each of the column's codes."""
+        return dict(self.frame.attrs.get(VALUE_LABELS, {}).get(self.series(name).name, {}))
+
+    def with_frame(self, frame: pd.DataFrame) -> Self:
+        """Other cells under the same name and options. Notes on them are notes on this table."""
+        other = type(self)(frame, self.source, self.options, (), self.semicolons)
+        other.notes = self.notes
+        return other
+
+
+_Needs = tuple[Columns, Sequence[str | None]]
+
+
+def require_each(one: _Needs, other: _Needs) -> None:
+    """`Columns.require` for two tables at once, which may have been given in the wrong order."""
+
+    def has_all(table: Columns, names: Sequence[str | None]) -> bool:
+        return all(name is None or table.has(name) for name in names)
+
+    (first, first_names), (second, second_names) = one, other
+    if not has_all(*one) and has_all(first, second_names) and has_all(second, first_names):
+        raise InputError(
+            f"The tables are in the wrong order: give the one with the columns "
+            f"{listing(filter(None, first_names))} first."
+        )
+    first.expect(*first_names)
+    second.expect(*second_names)
+    first.check(second)
+    first.require(*first_names)
+    second.require(*second_names)
