@@ -1,12 +1,13 @@
 """Checks of the numbers that users pass as arguments, and the other names that arguments go by."""
 
 import functools
+import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeVar
 
-from pystan_models.errors import InputError, listing
+from pystan_models.errors import InputError, listing, suggestion
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -44,11 +45,27 @@ def without_aliases(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {_ALIASES.get(name, name): value for name, value in arguments.items()}
 
 
-def accepts_aliases(function: Callable[P, R]) -> Callable[P, R]:
-    """Let a function's keyword arguments be given by their other names."""
+def forgiving(function: Callable[P, R]) -> Callable[P, R]:
+    """Let a fit function take its arguments' other names, and say where a stray one belongs."""
+    known = list(inspect.signature(function).parameters)
 
     @functools.wraps(function)
     def wrapper(*positional: Any, **named: Any) -> R:
-        return function(*positional, **without_aliases(named))
+        given = without_aliases(named)
+        for name in given.keys() - set(known):
+            raise TypeError(f"{function.__name__} has no argument {name}.{_home(name, known)}")
+        return function(*positional, **given)
 
     return wrapper
+
+
+def _home(name: str, known: Sequence[str]) -> str:
+    from pystan_models.inference.sampler import Sampler
+    from pystan_models.tables.options import ReadOptions
+
+    if name in inspect.signature(Sampler).parameters:
+        return f" Give sampler=psm.Sampler({name}=...)."
+    if name in inspect.signature(ReadOptions).parameters:
+        return f" Give the table as psm.read_table(..., {name}=...)."
+    other = {"group": "strata", "strata": "group"}.get(name)
+    return suggestion(other if other in known else name, known)

@@ -48,3 +48,10 @@ def test_nodes_is_another_name_for_quadrature_points():
     assert ontario(dependence=True, nodes=5).job().data["n_nodes"] == 5
     with pytest.raises(psm.InputError, match="Give one of them"):
         ontario(nodes=7, quadrature_points=9).fit()
+
+
+@pytest.mark.parametrize("name", [name for name in psm.__all__ if name.startswith("fit_")])
+def test_a_stray_argument_is_told_where_it_belongs(name):
+    for stray, home in {"draws": "psm.Sampler", "sheet": "read_table", "sed": '"seed"'}.items():
+        with pytest.raises(TypeError, match=home):
+            getattr(psm, name)(**{stray: 1})

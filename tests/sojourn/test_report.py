@@ -35,13 +35,16 @@ def test_a_report_of_the_priors_judges_no_fit():
     assert "Goodness of fit" not in dict(fit._report_tables("eti", 0.95))
 
 
-def test_a_report_of_many_groups_plots_those_that_fit_worst():
-    screens, intervals = (pd.concat([t.assign(g=f"g{k}") for k in range(9)]) for t in plain())
+def test_plots_of_many_groups_show_a_few_and_say_so():
+    screens, intervals = (pd.concat([t.assign(g=f"g{k}") for k in range(13)]) for t in plain())
     screens.iloc[-1, screens.columns.get_loc("cases")] = 5
-    [(caption, figure)] = quietly(screens, intervals, group="g", sampler=SHORT)._report_figures()
-    assert "fit worst" in caption
-    assert len(figure.axes) == 2 * 7
-    assert "g8: at screens" in [axes.get_title("left") for axes in figure.axes]
+    fit = quietly(screens, intervals, group="g", sampler=SHORT)
+    figure = fit.plot_fit()
+    assert "the 12 worst fitting of 13 groups" in figure.get_suptitle()
+    assert len(figure.axes) == 2 * 12
+    assert "g12: at screens" in [axes.get_title("left") for axes in figure.axes]
+    assert len(fit.plot_schedules(2).axes[2].get_legend().get_texts()) == 7
+    assert fit.plot_joint_region(groups="g12").axes[0].get_title("left").startswith("g12")
 
 
 def test_rows_of_single_people_are_pointed_out():

@@ -14,7 +14,7 @@ from pystan_models.analyses.capture_recapture.terms import (
     asks_to_select,
     read_interactions,
 )
-from pystan_models.arguments import refuse_if_classical
+from pystan_models.arguments import forgiving, refuse_if_classical
 from pystan_models.errors import InputError, check_choice
 from pystan_models.files import PathLike
 from pystan_models.inference.distributions import Fixed, Prior
@@ -24,6 +24,7 @@ from pystan_models.inference.sampler import Sampler
 from pystan_models.tables.reading import TableLike
 
 
+@forgiving
 def fit_capture_recapture(
     data: TableLike,
     sources: Sequence[str],

@@ -67,7 +67,7 @@ def models(table: pd.DataFrame, sources: list[str], prob: float) -> Figure:
     ]
     totals.set_yticks(range(len(shown)), names, fontsize=8)
     totals.set(xlabel="total cases", ylabel="interactions")
-    key = ", ".join(f"{letter}: {plots.label(source)}" for source, letter in letters.items())
+    key = ", ".join(map("{}: {}".format, letters.values(), plots.labels(sources)))
     made.supxlabel(key, fontsize=9, wrap=True)
     aic.barh(range(len(shown)), shown["aic"] - table["aic"].min(), 0.5, color="0.6")
     aic.set_xlabel("AIC above the best")

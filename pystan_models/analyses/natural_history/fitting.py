@@ -19,6 +19,7 @@ from pystan_models.analyses.natural_history.histories import (
 )
 from pystan_models.analyses.natural_history.program import PROGRAM
 from pystan_models.analyses.natural_history.results import NaturalHistoryFit
+from pystan_models.arguments import forgiving
 from pystan_models.arrays import Floats
 from pystan_models.files import PathLike
 from pystan_models.inference.calls import remembered
@@ -36,6 +37,7 @@ _MANY_STEPS = 100_000
 _SCALARS = ("sensitivity", "mean_sojourn", "indolent_fraction")
 
 
+@forgiving
 def fit_natural_history(
     visits: TableLike,
     people: TableLike,

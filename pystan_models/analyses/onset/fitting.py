@@ -18,6 +18,7 @@ from pystan_models.analyses.onset.weibull import (
     weibull_job,
     weibull_slots,
 )
+from pystan_models.arguments import forgiving
 from pystan_models.errors import InputError
 from pystan_models.files import PathLike
 from pystan_models.inference.calls import remembered
@@ -33,6 +34,7 @@ from pystan_models.tables.table import NOT_DONE
 KINDS = identification.KINDS
 
 
+@forgiving
 def fit_onset(
     visits: TableLike,
     tests: Sequence[str],
@@ -87,6 +89,7 @@ def fit_onset(
     return job.run(OnsetFit, seed, sampler, program, extra_data)
 
 
+@forgiving
 def fit_diagnosis(
     visits: TableLike,
     *,

@@ -12,7 +12,7 @@ from pystan_models.analyses.screening.programme import saved_programme
 from pystan_models.analyses.screening.quadrature import MOST_NODES, normal_nodes
 from pystan_models.analyses.screening.results import ScreeningFit
 from pystan_models.analyses.screening.rough import RoughFit
-from pystan_models.arguments import accepts_aliases, whole_number
+from pystan_models.arguments import forgiving, whole_number
 from pystan_models.errors import InputError
 from pystan_models.files import PathLike
 from pystan_models.inference.calls import remembered
@@ -31,7 +31,7 @@ _SMALL = Settings(draws=1500, warmup=500, adapt_delta=0.95)
 _ON_A_RIDGE = Settings(draws=2000, warmup=1000, adapt_delta=0.99)
 
 
-@accepts_aliases
+@forgiving
 def fit_screening(
     data: TableLike,
     tests: Sequence[str],

@@ -15,7 +15,7 @@ from pystan_models.analyses.sojourn.reading import read_rounds
 from pystan_models.analyses.sojourn.results import SojournFit
 from pystan_models.analyses.sojourn.rounds import Rounds
 from pystan_models.analyses.sojourn.uncertainty import Profile
-from pystan_models.arguments import refuse_if_classical
+from pystan_models.arguments import forgiving, refuse_if_classical
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.files import PathLike
 from pystan_models.inference.calls import remembered
@@ -34,6 +34,7 @@ _SETTINGS = {
 }
 
 
+@forgiving
 def fit_sojourn(
     screens: TableLike,
     intervals: TableLike,

@@ -17,18 +17,19 @@ _PANELS = {
 }
 
 
-def fit(counts: pd.DataFrame, prob: float) -> Figure:
+def fit(counts: pd.DataFrame, prob: float, which: str) -> Figure:
     """`SojournFit.expected_counts`: a row of panels per group, screens and then intervals."""
     from scipy.stats import poisson
 
     groups = counts["group"].unique()
     tallest = min(counts.groupby(["group", "kind"]).size().max(), _MOST_ROWS)
     made, grid = plots.figure(
-        f"Observed and expected cases, with the {100 * prob:g}% Poisson range of each count",
+        f"Observed and expected cases, with the {100 * prob:g}% Poisson range of each count{which}",
         len(groups),
         2,
         size=(10, 0.8 + len(groups) * (1 + 0.16 * tallest)),
     )
+    names = dict(zip(groups, plots.labels(groups, 24), strict=True))
     panels = [(group, kind) for group in groups for kind in ("screen", "interval")]
     for axes, (group, kind) in zip(grid, panels, strict=True):
         rows = counts[(counts["group"] == group) & (counts["kind"] == kind)]
@@ -50,9 +51,7 @@ def fit(counts: pd.DataFrame, prob: float) -> Figure:
         axes.set_yticks(ticks, [_row_name(rows.iloc[k]) for k in ticks], fontsize=8)
         axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="cases")
         title = "at screens" if kind == "screen" else "between screens"
-        axes.set_title(
-            f"{plots.label(group)}: {title}" if group else title, fontsize=10, loc="left"
-        )
+        axes.set_title(f"{names[group]}: {title}" if group else title, fontsize=10, loc="left")
     made.legend(
         *grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
@@ -72,18 +71,21 @@ def joint_region(
     outlines: Sequence[pd.DataFrame | None],
     points: Sequence[pd.DataFrame],
     prob: float,
+    which: str,
 ) -> Figure:
     """A panel per group: its region, if it has one, and its estimate or draws."""
     columns = min(len(groups), 3)
     rows = -(-len(groups) // columns)
     made, grid = plots.figure(
-        "Mean sojourn time and false-negative rate",
+        f"Mean sojourn time and false-negative rate{which}",
         rows,
         columns,
         size=(2 + 3 * columns, 1 + 3 * rows),
     )
     decaying = "decay_rate" in points[0]
-    for axes, group, outline, at in zip(grid, groups, outlines, points, strict=False):
+    for axes, group, outline, at in zip(
+        grid, plots.labels(groups, 24), outlines, points, strict=False
+    ):
         if outline is not None:
             x, y = outline["mean_sojourn"], outline["false_negative_rate"]
             name = f"{100 * prob:g}% confidence region"
@@ -97,9 +99,7 @@ def joint_region(
         axes.set_xlabel("mean sojourn time")
         axes.set_ylabel("false-negative rate" + " at time 1 after onset" * decaying)
         endless = outline is not None and outline["open"].any()
-        axes.set_title(
-            plots.label(group) + " (the region has no end)" * bool(endless), fontsize=10, loc="left"
-        )
+        axes.set_title(group + "\n(the region has no end)" * bool(endless), fontsize=10, loc="left")
     for axes in grid[len(groups) :]:
         axes.set_visible(False)
     entries = max((axes.get_legend_handles_labels() for axes in grid), key=lambda e: len(e[0]))

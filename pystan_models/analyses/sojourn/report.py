@@ -9,30 +9,19 @@ if TYPE_CHECKING:
 
     from pystan_models.analyses.sojourn.results import SojournFit
 
-_MOST_GROUPS = 7  # that one plot can tell apart
 _SCHEDULES = "What other schedules would find in 1,000 people who attend every screen"
 
 
 def figures(fit: "SojournFit", interval: str, prob: float) -> "list[tuple[str, Figure]]":
-    from pystan_models.analyses.sojourn import plots
-
     if fit._edited:  # the model's formulas may no longer hold
         return []
-    few = len(fit._rounds.groups) <= _MOST_GROUPS
-    made = []
-    if not fit._prior_only:
-        worst = fit.goodness_of_fit().sort_values("pooled_p_value")["group"][:_MOST_GROUPS]
-        counts = fit.expected_counts()
-        which = "" if few else f", in the {_MOST_GROUPS} groups that fit worst"
-        caption = f"Observed and expected cancers{which}."
-        made.append((caption, plots.fit(counts[counts["group"].isin(worst)], prob)))
-    if few:
-        caption = "A poorer screen with a longer sojourn can explain much the same counts."
-        made += [
-            (caption, fit.plot_joint_region(prob=prob)),
-            (f"{_SCHEDULES}.", fit.plot_schedules(interval=interval, prob=prob)),
-        ]
-    return made
+    made = [] if fit._prior_only else [("Observed and expected cancers.", fit.plot_fit(prob=prob))]
+    caption = "A poorer screen with a longer sojourn can explain much the same counts."
+    return [
+        *made,
+        (caption, fit.plot_joint_region(prob=prob)),
+        (f"{_SCHEDULES}.", fit.plot_schedules(interval=interval, prob=prob)),
+    ]
 
 
 def tables(fit: "SojournFit", interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:

@@ -1,40 +1,40 @@
 """`SojournFit`: what can be read from a fit of the sojourn model."""
 
 import math
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.sojourn import checks, goodness, joint, report, review
+from pystan_models.analyses.sojourn import checks, goodness, joint, report
 from pystan_models.analyses.sojourn.about import about
-from pystan_models.analyses.sojourn.likelihood import Surface
+from pystan_models.analyses.sojourn.base import SojournBase
 from pystan_models.analyses.sojourn.pool import Parameters, check_lookback
-from pystan_models.analyses.sojourn.rounds import Rounds
 from pystan_models.analyses.sojourn.schedules import (
     QUANTITIES,
     Schedules,
     read_plans,
     read_times,
 )
-from pystan_models.analyses.sojourn.uncertainty import Ceiling, Posterior, Profile, Quantities
 from pystan_models.arguments import positive_number
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, check_choice
 from pystan_models.inference.checking import Replicates
-from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval
 from pystan_models.inference.job import Job
 from pystan_models.inference.pointwise import Pointwise
 from pystan_models.reporting.about import About
+from pystan_models.tables.table import column_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_PANELS = 12
+_MOST_COLOURS = 7
 
-class SojournFit(Fit):
+
+class SojournFit(SojournBase):
     """The result of `fit_sojourn`. For a classical fit, every interval is a profile interval."""
 
     analysis = "sojourn"
@@ -192,32 +192,74 @@ class SojournFit(Fit):
                 raise InputError(f"{reason}, so there is no joint confidence region.")
         return pd.concat([joint.outline(s, prob) for s in self._surfaces], ignore_index=True)
 
-    def plot_fit(self, *, prob: float = 0.95) -> "Figure":
-        """Each row's observed count beside the range that holds ``prob`` of the expected ones."""
+    def plot_fit(self, *, prob: float = 0.95, groups: Sequence[str] | None = None) -> "Figure":
+        """Each row's observed count beside the range of the expected ones.
+
+        Args:
+            prob: The probability of that range.
+            groups: Those to show. By default all; or, if they are many, the 12 that fit worst.
+        """
         from pystan_models.analyses.sojourn import plots
 
-        return plots.fit(self.expected_counts(prob=prob), prob)
+        counts = self.expected_counts(prob=prob)
+        worst = pd.DataFrame(self._statistics).sort_values("pooled_p_value")["group"]
+        shown, which = self._shown(groups, list(worst[:_MOST_PANELS]), "worst fitting")
+        return plots.fit(counts[counts["group"].isin(shown)], prob, which)
 
-    def plot_joint_region(self, *, prob: float = 0.95) -> "Figure":
-        """`joint_region` at confidence ``prob``, with the estimate or the draws (Figure 4.2)."""
+    def plot_joint_region(
+        self, *, prob: float = 0.95, groups: Sequence[str] | None = None
+    ) -> "Figure":
+        """`joint_region`, with the estimate or the draws (Figure 4.2).
+
+        Args:
+            prob: The region's confidence.
+            groups: Those to show; by default the first 12.
+        """
         from pystan_models.analyses.sojourn import plots
 
         check_interval(prob=prob)
         self._assumes_bundled_model("The joint region")
+        shown, which = self._shown(groups, self._rounds.groups[:_MOST_PANELS], "first")
+        at = [self._rounds.groups.index(group) for group in shown]
         outlines = [
             None if self._prior_only or joint.why_no_region(s) else joint.outline(s, prob)
-            for s in self._surfaces
+            for s in (self._surfaces[g] for g in at)
         ]
-        points = [joint.coordinates(estimator.points) for estimator in self._estimators]
-        return plots.joint_region(self._rounds.groups, outlines, points, prob)
+        points = [joint.coordinates(self._estimators[g].points) for g in at]
+        return plots.joint_region(shown, outlines, points, prob, which)
 
-    def plot_schedules(self, schedules: Schedules | None = None, **options: Any) -> "Figure":
-        """`compare_schedules` of these ``schedules``, with any of its ``options``."""
+    def plot_schedules(
+        self,
+        schedules: Schedules | None = None,
+        *,
+        groups: Sequence[str] | None = None,
+        **options: Any,
+    ) -> "Figure":
+        """`compare_schedules` as a plot.
+
+        Args:
+            schedules, options: Its arguments.
+            groups: Those to show; by default the first 7.
+        """
         from pystan_models.analyses.sojourn import plots
 
+        shown, which = self._shown(groups, self._rounds.groups[:_MOST_COLOURS], "first")
         table = self.compare_schedules(schedules, **options)
-        legend = self._legend(options.get("interval", "eti"), options.get("prob", 0.95))
+        table = table[table["group"].isin(shown)]
+        legend = self._legend(options.get("interval", "eti"), options.get("prob", 0.95)) + which
         return plots.schedules(table, options.get("people", 1000), options.get("against"), legend)
+
+    def _shown(
+        self, groups: Sequence[str] | None, default: Sequence[str], kind: str
+    ) -> tuple[list[str], str]:
+        """The groups of a plot, and words for its title if they are not all and were not chosen."""
+        every = self._rounds.groups
+        if not (chosen := column_names("groups", groups)):
+            some = f" (the {len(default)} {kind} of {len(every):,} groups)"
+            return list(default), some * (len(default) < len(every))
+        for group in chosen:
+            check_choice("Each of groups", group, every)
+        return chosen, ""
 
     def _about(self) -> About:
         return about(self._details, self.method)
@@ -234,88 +276,3 @@ class SojournFit(Fit):
     def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
         draws = [each.points.take(at) for each in self._estimators]
         return checks.replicate(self._rounds, draws, rng)
-
-    @cached_property
-    def _rounds(self) -> Rounds:
-        return Rounds.from_table(self._tables["rounds"], self._details)
-
-    @cached_property
-    def _groups(self) -> list[Rounds]:
-        return [self._rounds.of_group(g) for g in range(len(self._rounds.groups))]
-
-    @property
-    def _decaying(self) -> bool:
-        return bool(self._details["false_negative"] == "decaying")
-
-    @property
-    def _names(self) -> list[str]:
-        return ["sensitivity", "mean_sojourn", "onset_rate", *["decay_rate"] * self._decaying]
-
-    @cached_property
-    def _surfaces(self) -> list[Surface]:
-        pairs = zip(self._groups, self._details["fixed"], strict=True)
-        return [Surface(rows, self._decaying, fixed) for rows, fixed in pairs]
-
-    @cached_property
-    def _estimators(self) -> Sequence[Posterior | Profile]:
-        if self.method == "ml":
-            return [Profile(surface) for surface in self._surfaces]
-        for name in self._names:
-            if not self._has(name) or self.draws(name).shape[1:] != (len(self._groups),):
-                raise InputError(f"This needs draws of {name} for each group. The fit has none.")
-        return [
-            Posterior(Parameters(*(self.draws(name)[:, g] for name in self._names)))
-            for g in range(len(self._groups))
-        ]
-
-    @cached_property
-    def _expected(self) -> list[Floats]:
-        pairs = zip(self._groups, self._estimators, strict=True)
-        return [rows.expected(estimator.points).mean(axis=0) for rows, estimator in pairs]
-
-    @cached_property
-    def _statistics(self) -> list[dict[str, Any]]:
-        each = zip(self._rounds.groups, self._groups, self._expected, self._surfaces, strict=True)
-        return [
-            {"group": label, **goodness.statistics(rows, expected, int(surface.free.sum()))}
-            for label, rows, expected, surface in each
-        ]
-
-    def _derived(
-        self,
-        what: str,
-        keys: Mapping[str, Any] | pd.DataFrame,
-        quantities: Quantities,
-        interval: str,
-        prob: float,
-        most: Ceiling,
-    ) -> pd.DataFrame:
-        """A function of the parameters in every group, with a row of ``keys`` for each value."""
-        check_interval(interval, prob)
-        self._assumes_bundled_model(what)
-        parts = []
-        for label, estimator in zip(self._rounds.groups, self._estimators, strict=True):
-            parts.append(
-                pd.DataFrame(keys).join(estimator.summarise(quantities, interval, prob, most))
-            )
-            parts[-1].insert(0, "group", label)
-        return pd.concat(parts, ignore_index=True)
-
-    def _classical_estimates(self, prob: float) -> pd.DataFrame:
-        def values(at: Parameters) -> Floats:
-            return np.column_stack([getattr(at, name) for name in self._names])
-
-        most = np.array([1 if name == "sensitivity" else math.inf for name in self._names])
-        table = self._derived("", {"quantity": self._names}, values, "eti", prob, most)
-        return table.sort_values("quantity", key=lambda q: q.map(self._names.index), kind="stable")
-
-    def _cautions(self) -> list[str]:
-        if self._prior_only or self._edited or not (self.method == "ml" or self._has(*self._names)):
-            return []
-        each = zip(self._groups, self._expected, self._statistics, strict=True)
-        cautions = [goodness.complaint(*group) for group in each if group[2]["fits_badly"]]
-        for g, estimator in enumerate(self._estimators):
-            if isinstance(estimator, Posterior):
-                defaults, where = self._details["defaults"][g], self._rounds.in_group(g)
-                cautions += review.of_posterior(estimator.points, defaults, where)
-        return cautions

@@ -24,7 +24,7 @@ ANALYSES = [
         model_options=[
             option("--sources", "Columns with 1 if found.", type=COLUMNS, required=True),
             options.COUNT,
-            option("--strata", "Columns such as site or hospital.", type=COLUMNS),
+            option("--strata --group", "Columns such as site or hospital.", type=COLUMNS),
             option(
                 "--interactions",
                 "Terms of the model. With --method ml, 'select' chooses them, and 'main' starts "
