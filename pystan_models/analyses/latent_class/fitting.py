@@ -14,6 +14,7 @@ from pystan_models.analyses.latent_class.patterns import read_patterns
 from pystan_models.analyses.latent_class.program import EXTENDED_PROGRAM, PROGRAM
 from pystan_models.analyses.latent_class.results import LatentClassFit
 from pystan_models.analyses.latent_class.starting import RoughFit
+from pystan_models.arguments import forgiving
 from pystan_models.errors import check_choice
 from pystan_models.files import PathLike
 from pystan_models.inference.calls import remembered
@@ -23,6 +24,7 @@ from pystan_models.inference.priors import Priors, PriorsLike
 from pystan_models.inference.record import Study
 from pystan_models.inference.sampler import Sampler, Settings
 from pystan_models.reporting.text import counted
+from pystan_models.tables.formulas import formula_columns
 from pystan_models.tables.reading import TableLike
 
 _SETTINGS = Settings(draws=2000, warmup=500, adapt_delta=0.85)
@@ -31,6 +33,7 @@ _ON_A_RIDGE = Settings(draws=2000, adapt_delta=0.98)
 _POOLING_IN_WORDS = {"partial": "partly", "none": "not", "complete": "completely"}
 
 
+@forgiving
 def fit_latent_class(
     data: TableLike,
     tests: Sequence[str],
@@ -104,7 +107,7 @@ def prepare_latent_class(
 ) -> Job:
     """The job that `fit_latent_class` runs."""
     check_choice("pooling", pooling, POOLINGS)
-    patterns, rows = read_patterns(data, tests, group, count)
+    patterns, rows = read_patterns(data, tests, group, count, formula_columns(formula))
     n_groups = len(patterns.groups)
     layout = Layout(patterns, "none" if n_groups == 1 and pooling == "partial" else pooling)
     extension = Extension.read(layout, rows, dependence, formula, quadrature_points, priors)

@@ -64,13 +64,18 @@ class Rows(NamedTuple):
 
 
 def read_patterns(
-    data: TableLike, tests: str | Sequence[str], group: str | None, count: str | None
+    data: TableLike,
+    tests: str | Sequence[str],
+    group: str | None,
+    count: str | None,
+    covariates: Sequence[str] = (),
 ) -> tuple[Patterns, Rows]:
     """The patterns in a table, and the rows that they came from."""
     tests = column_names("tests", tests)
     if not 1 <= len(tests) <= MOST_TESTS:
         raise InputError(f"tests must name from 1 to {MOST_TESTS} columns, not {len(tests)}.")
     table = as_table(data)
+    table.expect(*covariates)
     table.require(*tests, group, count)
     results = np.column_stack([table.binary(test, missing_ok=True) for test in tests])
     codes, groups = labels = table.labels(group)
