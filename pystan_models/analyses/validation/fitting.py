@@ -7,7 +7,7 @@ from pystan_models.analyses.validation.counts import Counts, read_counts
 from pystan_models.analyses.validation.model import make_job
 from pystan_models.analyses.validation.results import ValidationFit
 from pystan_models.analyses.validation.review import review
-from pystan_models.arguments import refuse_if_classical
+from pystan_models.arguments import forgiving, refuse_if_classical
 from pystan_models.errors import check_choice
 from pystan_models.files import PathLike
 from pystan_models.inference.calls import remembered
@@ -24,6 +24,7 @@ _IN_WORDS = {
 }
 
 
+@forgiving
 def fit_validation(
     data: TableLike,
     test: str,

@@ -26,11 +26,12 @@ def rate_curves(plan: Plan, rates: Floats, estimator: str, targets: Mapping[str,
     made, panels = plots.figure(title, columns=2, size=(10, 4))
     chosen = np.sqrt(variance(validated))
     grid = np.geomspace(min(0.05, rates[shown].min() / 2), 1, 120)
+    names = plots.labels(plan.assumed["stratum"].iloc[shown], 24)
     for shade, h in enumerate(shown):
         for r, report in enumerate(REPORTS):
             varied = np.repeat(validated[None], len(grid), axis=0)
             varied[:, h, r] = grid * plan.reports[h, r]
-            name = f"{report} reports, {plots.label(plan.assumed['stratum'][h], 24)}"
+            name = f"{report} reports, {names[shade]}"
             for axes, curve, at in zip(panels, np.sqrt(variance(varied)).T, chosen, strict=True):
                 axes.plot(grid, curve, ("-", "--")[r], color=plots.colour(shade), label=name)
                 axes.plot(rates[h, r], at, "o", color=plots.colour(shade), ms=5)
