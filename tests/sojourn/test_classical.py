@@ -219,8 +219,8 @@ def test_intervals_cover_the_truth_and_a_true_model_is_seldom_called_bad(false_n
     ("options", "message"),
     [
         ({"priors": {"sensitivity": psm.Beta(9, 1)}}, "uses no priors, but sensitivity has one"),
-        ({"prior_only": True}, 'need method="bayes"'),
-        ({"program": "mine.stan"}, 'need method="bayes"'),
+        ({"prior_only": True}, 'Give method="bayes"'),
+        ({"program": "mine.stan"}, 'Give method="bayes"'),
     ],
 )
 def test_bayesian_options_are_refused(options, message):
