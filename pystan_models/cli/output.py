@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -48,8 +49,6 @@ def check_destinations(
     files: Sequence[str | None], plot: str | Sequence[str | None] | None, inputs: Sequence[str]
 ) -> None:
     """Refuse, before any long work, files that could not or should not be written."""
-    from pathlib import Path
-
     from pystan_models.errors import InputError
     from pystan_models.files import check_writable
 
@@ -74,5 +73,7 @@ def write_synthetic(frame: "pd.DataFrame", path: str | None = None) -> None:
         click.echo(content, nl=False)
     else:
         write_atomically(path, content.encode())
+        if Path(path).suffix.lower() not in ("", ".csv", ".txt"):
+            tell(f"Warning: {path} is a CSV file. Give it the ending .csv.")
     seed = f", seed {frame.attrs['seed']}" if "seed" in frame.attrs else ""
     tell(f"Wrote {len(frame):,} rows of synthetic data{f' to {path}' if path else ''}{seed}.")

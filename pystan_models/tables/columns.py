@@ -152,8 +152,7 @@ class Columns:
                 found.add(cells.code(text))
             elif self._positions(column) == self._positions(name):
                 found.add(cells.code(value))
-        labels = self.value_labels(name)
-        return found | {cells.code(labels[code]) for code in found if code in labels}
+        return found
 
     def value_labels(self, name: str) -> dict[str, str]:
         """What a Stata, SPSS or SAS file calls each of the column's codes."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, listing
-from pystan_models.tables import cells
+from pystan_models.tables import cells, remedies
 from pystan_models.tables.columns import Columns
 from pystan_models.tables.options import option
 
@@ -86,9 +86,16 @@ class Table(Columns):
 
         ``positive_only`` says that a column with nothing but positives and blanks is usual.
         """
-        given = dict.fromkeys(self.given_codes("positive", name), 1)
-        given |= dict.fromkeys(self.given_codes("negative", name), 0)
-        codes, values = self._distinct(name, given)
+        # A code reaches its value label, unless the label is itself plainly a result.
+        labels = {code: cells.code(text) for code, text in self.value_labels(name).items()}
+        labels = {k: v for k, v in labels.items() if v not in cells.POSITIVE | cells.NEGATIVE}
+        given = {
+            word: result
+            for kind, result in (("missing", NOT_DONE), ("positive", 1), ("negative", 0))
+            for code in self.given_codes(kind, name)
+            for word in (code, labels.get(code, code))
+        }
+        codes, values = self._distinct(name, [k for k, v in given.items() if v != NOT_DONE])
         words = [cells.code(value) for value in values]
         meaning = dict.fromkeys(cells.POSITIVE, 1) | dict.fromkeys(cells.NEGATIVE, 0)
         if given.get("1") == 0 and "0" not in given:  # with 1 as negative, a 0 could be anything
@@ -97,7 +104,7 @@ class Table(Columns):
         if given.get("2") == 1 and "1" not in given and 0 not in map(meaning.get, words):
             del meaning["1"]  # likewise, or both codes would be positive
         results = np.array([meaning.get(word, 2) for word in words] + [NOT_DONE], np.int8)[codes]
-        remedy = _remedy_for_codes(name, words, meaning)
+        remedy = remedies.for_codes(name, words, meaning)
         self._flag_values(name, results == 2, "neither positive nor negative", remedy)
         if "-" in words and "-" not in given and len({w for w in words if meaning.get(w) == 0}) > 1:
             self._flag_values(
@@ -107,18 +114,17 @@ class Table(Columns):
                 f"Give {option('missing', '-')} if it means not done, or "
                 f"{option('negative', '-')}.",
             )
-        self._flag_missing(name, codes < 0, missing_ok)
+        self._flag_missing(name, results == NOT_DONE, missing_ok)
 
         one_sided = np.isin(results, (1, NOT_DONE)).all() and (results == 1).sum() >= _ENOUGH
-        if one_sided and missing_ok and (codes < 0).any() and not positive_only:
+        if one_sided and missing_ok and NOT_DONE in results and not positive_only:
             self.doubt(
                 name,
                 "no result is negative, and what is missing was read as not done. If a blank means "
                 f"negative, give {option('negative', '', name)}.",
             )
-        label = self.value_labels(name).get("1")
-        if label and "1" in words and "1" not in given and cells.code(label) not in meaning:
-            self.note(f'{self.source}, column "{name}": took 1 ("{label}") as positive.')
+        if "1" in labels and "1" in words and "1" not in given:
+            self.note(f'{self.source}, column "{name}": took 1 ("{labels["1"]}") as positive.')
         return np.asarray(results)
 
     @cached_property
@@ -178,7 +184,7 @@ class Table(Columns):
                 )
         unusable = ~missing & ~np.isfinite(result)
         if unusable.any():
-            remedy = _remedy_for_number(series[unusable].iloc[0])
+            remedy = remedies.for_number(series[unusable].iloc[0])
             self._flag_values(name, unusable, "not a finite number", remedy)
         result[unusable] = np.nan
         self._flag_values(name, result < lower, f"below {lower:g}", "Correct it.")
@@ -244,35 +250,6 @@ class Table(Columns):
         codes, values = self._distinct(name)
         readable = [any(cells.number(v, mark) is not None for mark in ".,") for v in values]
         return bool(values) and bool(np.array(readable)[codes[codes >= 0]].mean() > 0.8)
-
-
-def _remedy_for_codes(name: str, words: Sequence[str], meaning: Mapping[str, int]) -> str:
-    if "2" in words and "0" not in words and (meaning.get("2") is None or "1" not in meaning):
-        return (
-            f"If it is coded 1/2, say which is which: {option('positive', '2')}, and "
-            f"{option('negative', '1')}, or the reverse."
-        )
-    odd = next((word for word in words if word not in meaning), "")[:40]
-    if {0, 1} <= set(map(meaning.get, words)):
-        return (
-            f"If it means unknown or not done, give {option('missing', odd, name)}. If it is a "
-            "result, give it as positive or negative in the same way."
-        )
-    return (
-        f"Say what each code means: {option('positive', 'CODE', name)}, and likewise negative, or "
-        "missing for not done. Or write 1/0, yes/no, true/false, pos/neg or +/-."
-    )
-
-
-def _remedy_for_number(value: object) -> str:
-    text = cells.as_text(value)
-    if re.match(r"\d{1,4}([-./])\d{1,2}\1\d{1,4}\b", text):
-        return "It seems to be a date. Work out the age or time in years, and give that column."
-    if text.endswith("%"):
-        return "Write a share as a proportion, such as 0.11 for 11%."
-    if text.startswith(("<", ">", "\u2264", "\u2265")):
-        return "The figure itself is needed. If it is suppressed, ask for it, or merge groups."
-    return "Correct it, writing numbers one way throughout and without units."
 
 
 def column_names(argument: str, names: str | Iterable[str] | None) -> list[str]:

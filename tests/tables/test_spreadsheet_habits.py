@@ -190,3 +190,16 @@ def test_two_tables_faults_come_together_and_a_swap_is_named():
         psm.fit_sojourn(intervals, screens)
     with pytest.raises(psm.InputError, match=r'(?s)"screened".*"start"'):
         psm.fit_sojourn(screens.drop(columns="screened"), intervals.drop(columns="start"))
+
+
+def test_codes_meant_for_other_columns_overturn_no_plain_label(tmp_path):
+    labels = {"x": {1: "Yes", 2: "No"}, "site": {9: "Bern", 1: "Basel"}}
+    frame = pd.DataFrame({"x": [1, 2], "y": [1, 2], "z": [0, 1], "site": [9, 1]})
+    pyreadstat.write_sav(frame, path := tmp_path / "a.sav", variable_value_labels=labels)
+    table = psm.read_table(path, positive=2, negative=1, missing=9)
+    assert [table.binary(name).tolist() for name in "xy"] == [[1, 0], [0, 1]]
+    assert table.labels("site").levels == ["Basel", "Bern"]
+    table.check()
+    table.binary("z")
+    with pytest.raises(psm.InputError, match='--negative "COLUMN=1"'):
+        table.check()

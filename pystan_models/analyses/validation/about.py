@@ -66,6 +66,8 @@ def _method(counts: Counts, estimator: str) -> str:
             " Only validated people were listed, so the share of positive reports"
             f"{' and the sizes of the strata' * several} allowed for the known sampling rates."
         )
+        if several:
+            rates += " That share's log odds had slopes on the log rates, with Normal(0, 2) priors."
         return (
             "We modelled the share of positive reports and both predictive values"
             f"{pooling * several}.{rates * counts.sample_only}"
