@@ -63,7 +63,10 @@ class Reader:
                     general.append(text)
             in_turn = name == "sheet" and len(general) > 1
             if in_turn and len(general) != len(files):
-                raise click.UsageError("Give --sheet once, or once for each file.")
+                more = "".join(
+                    f" Or name a table: --sheet {n.replace('_', '-')}=NAME." for n in sides[:1]
+                )
+                raise click.UsageError(f"Give --sheet once, or once for each argument.{more}")
             for k, table in enumerate(files):
                 self._options[table][name] = [general[k]] if in_turn else general.copy()
             for table, value in own:
