@@ -78,7 +78,8 @@ def test_the_remedy_for_a_side_table_works(risk, tmp_path):
     (file := tmp_path / "who.csv").write_text("exposed;name\n1,000;a\n")
     assert '--decimal "profiles=,"' in fit("--profiles", file).stderr
     done = fit("--profiles", file, "--decimal", "profiles=,")
-    assert json.loads(done.stdout)["risk"][0]["estimate"] == expected[1]["estimate"]
+    (found,) = json.loads(done.stdout)["risk"]
+    assert found["estimate"] == pytest.approx(expected[1]["estimate"], rel=1e-12)
 
 
 def test_a_mistake_in_one_output_costs_no_other(tmp_path):

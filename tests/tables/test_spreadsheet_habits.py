@@ -65,6 +65,27 @@ def test_a_group_is_not_a_total_for_its_name_or_size_alone():
     assert "none was dropped" in psm.read_table(DUTCH, totals="drop").notes[0]
 
 
+@pytest.mark.parametrize(
+    ("codes", "options"),
+    [
+        ((1, 0, None), {}),
+        (("pos", "neg", "not traced"), {"missing": "not traced"}),
+        (("cancer", "benign", ""), {"positive": {"biopsy": "cancer"}, "negative": "benign"}),
+    ],
+)
+@pytest.mark.parametrize("totals", [None, "drop"])
+def test_the_half_who_were_not_validated_are_no_total(codes, options, totals):
+    half = {"report": [1, 1, 1, 0, 0, 0], "biopsy": codes * 2, "n": [40, 10, 50, 20, 480, 500]}
+    table = psm.read_table(pd.DataFrame(half), totals=totals, **options)
+    assert table.counts("n").sum() == 1100
+
+
+def test_a_total_is_found_among_groups_that_are_coded_like_results():
+    smokers = {"smoker": ["yes", "no", "All"] * 2, "found": [1, 1, 1, 0, 0, 0]}
+    with pytest.raises(psm.InputError, match=r"total.*rows 2 and 5"):
+        as_table(pd.DataFrame(smokers | {"n": [40, 10, 50, 20, 480, 500]}))
+
+
 def test_merged_labels_and_a_header_of_two_rows(tmp_path):
     rows = [
         ["site", "Found", None, "count"],
