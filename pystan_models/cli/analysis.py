@@ -9,10 +9,9 @@ from typing import Any
 import click
 
 import pystan_models as psm
-from pystan_models.cli import extras, options, output, reading
-from pystan_models.cli.extras import COMMON, ESTIMATES, PRIORS, SUMMARY, ExtraPlot, ExtraTable
+from pystan_models.cli import extras, options, output, reading, results
+from pystan_models.cli.extras import COMMON, ESTIMATES, ExtraPlot, ExtraTable
 from pystan_models.cli.options import option, take
-from pystan_models.errors import InputError
 
 _SIDE_TABLES = ("profiles", "life_table")
 
@@ -49,7 +48,7 @@ class AnalysisCommand:
             option("--table", "A table to write.", type=click.Choice(names), multiple=True),
             options.FORMAT,
             *options.INTERVAL,
-            option("--save", "Save the fit as netCDF, for psm.load.", metavar="FILE"),
+            option("--save", "Save the fit as netCDF, for psm.load and show.", metavar="FILE"),
             options.REPORT,
             *(plot.option for plot in (ESTIMATES, *self.plots)),
             *options.PROGRAM,
@@ -115,12 +114,7 @@ class AnalysisCommand:
             if sampled and makers and _on_command_line(for_tables):
                 _rehearse(run, sampler, makers, given)
             fit = run(sampler=sampler)
-            steps: list[Callable[[], Any]] = [partial(fit.save, save)] if save else []
-            made: dict[str, Any] = {}
-            steps.append(partial(_write, fit, wanted, given, format, made))
-            steps += [partial(_report, fit, report, wanted, made, interval)] if report else []
-            steps += [partial(_save_plot, fit, plot, given, path) for path, plot in pictures]
-            _do_all(steps)
+            results.deliver(fit, given, wanted, format, report, pictures, save)
         for name in _on_command_line(for_tables):
             if name not in given.used:
                 output.tell(f"Warning: {_idle(name)}")
@@ -169,71 +163,3 @@ def _rehearse(
         fit = run(sampler=brief)
         for make in makers:
             plots.discard(make(fit, given))
-
-
-def _do_all(steps: Sequence[Callable[[], Any]]) -> None:
-    """Take every step even if one fails, so that a mistake costs no more of a fit than it must."""
-    errors = []
-    for step in steps:
-        try:
-            step()
-        except InputError as error:
-            errors.append(str(error))
-    if errors:
-        raise InputError("\n".join(dict.fromkeys(errors)))
-
-
-def _save_plot(fit: Any, plot: ExtraPlot, given: Mapping[str, Any], path: str) -> None:
-    from pystan_models.reporting import plots
-
-    plots.save(plot.draw(fit, given), path)
-
-
-def _report(
-    fit: Any,
-    path: str,
-    wanted: Sequence[ExtraTable],
-    made: Mapping[str, Any],
-    interval: Mapping[str, Any],
-) -> None:
-    further = [
-        t for t in wanted if t.name in made and not t.personal and t not in (SUMMARY, PRIORS)
-    ]
-    fit.report(path, tables={f"{t.title}, as asked for": made[t.name] for t in further}, **interval)
-
-
-def _write(
-    fit: Any, wanted: list[ExtraTable], given: Mapping[str, Any], format: str, made: dict[str, Any]
-) -> None:
-    """Write the results on standard output, and keep the tables in ``made``."""
-
-    def add(table: ExtraTable) -> None:
-        made[table.name] = table.build(fit, given)
-        if format == "table":
-            click.echo(f"\n{table.title}:")
-            output.write_table(made[table.name], format)
-
-    def write_json() -> None:
-        output.write_json(
-            {
-                "analysis": fit.analysis,
-                "description": fit.description,
-                "converged": fit.converged,
-                "problems": list(fit.diagnostics.problems),
-                "notes": fit.notes,
-                **made,
-                "provenance": fit.provenance,
-            }
-        )
-
-    if format == "table":
-        click.echo(fit.to_text(given["interval"], given["prob"]))
-        _do_all([partial(add, table) for table in wanted])
-    elif format == "csv":
-        add(only := (wanted or [SUMMARY])[0])
-        output.write_table(made[only.name], format)
-        output.tell_notes(fit._record.study.notes)
-        if fit.seed is not None:
-            output.tell(f"Seed {fit.seed}, {fit.engine} engine.")
-    else:
-        _do_all([*(partial(add, table) for table in (SUMMARY, PRIORS, *wanted)), write_json])

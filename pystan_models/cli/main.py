@@ -13,6 +13,7 @@ import click
 from pystan_models.cli import commands, output
 from pystan_models.cli.doctor import doctor
 from pystan_models.cli.reproduce import reproduce
+from pystan_models.cli.show import show
 from pystan_models.cli.study import study
 from pystan_models.errors import ConvergenceWarning, EngineError, InputError, ModelWarning
 
@@ -40,7 +41,7 @@ class _Main(click.Group):
 @click.group(
     "pystan-models",
     cls=_Main,
-    commands=[doctor, reproduce, study],
+    commands=[doctor, reproduce, show, study],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="pystan-models")

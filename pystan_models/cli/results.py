@@ -1,0 +1,102 @@
+"""A fit's results as a command gives them: on standard output, in a report, and as plots."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import click
+
+from pystan_models.cli import output
+from pystan_models.cli.extras import PRIORS, SUMMARY, ExtraPlot, ExtraTable
+from pystan_models.errors import InputError
+
+
+def deliver(
+    fit: Any,
+    given: Mapping[str, Any],
+    tables: Sequence[ExtraTable],
+    format: str,
+    report: str | None,
+    pictures: Sequence[tuple[str, ExtraPlot]],
+    save: str | None = None,
+) -> None:
+    """Write everything that was asked for. ``given`` is as in `ExtraTable.build`."""
+    made: dict[str, Any] = {}
+    steps: list[Callable[[], Any]] = [partial(fit.save, save)] if save else []
+    steps.append(partial(_write, fit, tables, given, format, made))
+    steps += [partial(_report, fit, report, tables, made, given)] if report else []
+    steps += [partial(_save_plot, fit, plot, given, path) for path, plot in pictures]
+    _do_all(steps)
+
+
+def _do_all(steps: Sequence[Callable[[], Any]]) -> None:
+    """Take every step even if one fails, so that a mistake costs no more of a fit than it must."""
+    errors = []
+    for step in steps:
+        try:
+            step()
+        except InputError as error:
+            errors.append(str(error))
+    if errors:
+        raise InputError("\n".join(dict.fromkeys(errors)))
+
+
+def _save_plot(fit: Any, plot: ExtraPlot, given: Mapping[str, Any], path: str) -> None:
+    from pystan_models.reporting import plots
+
+    plots.save(plot.draw(fit, given), path)
+
+
+def _report(
+    fit: Any,
+    path: str,
+    wanted: Sequence[ExtraTable],
+    made: Mapping[str, Any],
+    given: Mapping[str, Any],
+) -> None:
+    further = [
+        t for t in wanted if t.name in made and not t.personal and t not in (SUMMARY, PRIORS)
+    ]
+    tables = {f"{table.title}, as asked for": made[table.name] for table in further}
+    fit.report(path, tables=tables, interval=given["interval"], prob=given["prob"])
+
+
+def _write(
+    fit: Any,
+    wanted: Sequence[ExtraTable],
+    given: Mapping[str, Any],
+    format: str,
+    made: dict[str, Any],
+) -> None:
+    """Write the results on standard output, and keep the tables in ``made``."""
+
+    def add(table: ExtraTable) -> None:
+        made[table.name] = table.build(fit, given)
+        if format == "table":
+            click.echo(f"\n{table.title}:")
+            output.write_table(made[table.name], format)
+
+    def write_json() -> None:
+        output.write_json(
+            {
+                "analysis": fit.analysis,
+                "description": fit.description,
+                "converged": fit.converged,
+                "problems": list(fit.diagnostics.problems),
+                "notes": fit.notes,
+                **made,
+                "provenance": fit.provenance,
+            }
+        )
+
+    if format == "table":
+        click.echo(fit.to_text(given["interval"], given["prob"]))
+        _do_all([partial(add, table) for table in wanted])
+    elif format == "csv":
+        add(only := (wanted or [SUMMARY])[0])
+        output.write_table(made[only.name], format)
+        output.tell_notes(fit._record.study.notes)
+        if fit.seed is not None:
+            output.tell(f"Seed {fit.seed}, {fit.engine} engine.")
+    else:
+        _do_all([*(partial(add, table) for table in (SUMMARY, PRIORS, *wanted)), write_json])
