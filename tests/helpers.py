@@ -74,10 +74,10 @@ def assert_matches(estimate, reference, rounding=0.0, column="estimate", referen
 
 def public_table(name):
     """A table whose licence keeps it out of this repository; the test is skipped without it."""
-    folder = Path(os.environ.get("PYSTAN_MODELS_PUBLIC_TABLES", ROOT.parent / "shared" / "public"))
-    if not (folder / name).is_file():
+    folder = os.environ.get("PYSTAN_MODELS_PUBLIC_TABLES")
+    if not (folder and Path(folder, name).is_file()):
         pytest.skip(f"{name} is not in PYSTAN_MODELS_PUBLIC_TABLES")
-    return folder / name
+    return Path(folder, name)
 
 
 def run(*arguments):
