@@ -1,5 +1,6 @@
 """A Stan program with its includes put in place, which remembers where each line came from."""
 
+import codecs
 import hashlib
 import re
 from collections.abc import Iterator
@@ -100,9 +101,10 @@ def _lines(
     if file.resolve() in parents:
         raise ProgramError(f"{file} includes itself. Remove the #include that leads back to it.")
     try:
-        text = file.read_text(encoding="utf-8-sig")
+        wide = file.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = file.read_text(encoding="utf-16" if wide else "utf-8-sig")
     except (OSError, UnicodeDecodeError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
+        reason = error.strerror if isinstance(error, OSError) else "save it as UTF-8 text"
         raise ProgramError(f"Cannot read the Stan program {file}: {reason}.") from None
     pairs = zip(text.rstrip("\n").split("\n"), _without_comments(text).split("\n"), strict=False)
     for number, (line, bare) in enumerate(pairs, 1):

@@ -114,3 +114,13 @@ def test_includes(tmp_path):
         (tmp_path / "part.stan").write_text(text)
         with pytest.raises(psm.ProgramError, match=message):
             Source.read(main)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_program_is_read_as_windows_saves_it(encoding, tmp_path):
+    code = "parameters {\n  real x;  // coût\n}\n"
+    (file := tmp_path / "a.stan").write_text(code, encoding, newline="\r\n")
+    assert Source.read(file).code == code
+    file.write_text(code, "cp1252")
+    with pytest.raises(psm.InputError, match=r"a\.stan: save it as UTF-8"):
+        Source.read(file)

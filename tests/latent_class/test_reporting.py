@@ -202,3 +202,17 @@ def test_the_dependence_of_pairs_that_share_a_test_is_not_called_a_share():
         pairs = [("test_1", "test_2"), (last, "test_4")]
         meaning = described(FOUR, dependence=pairs).meanings["sensitivity_dependence"]
         assert ("scaled together" in meaning) == joined
+
+
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
+@pytest.mark.parametrize(
+    ("people", "prevalence", "printed"),
+    [([400] * 3, 0.2, True), ([400] * 3, 0.5, False), ([400, 400, 500], 0.2, False)],
+)
+def test_the_total_prevalence_is_printed_only_where_it_can_be_a_share(people, prevalence, printed):
+    data = psm.simulate_latent_class(people, [prevalence] * 3, [0.9] * 3, [0.95] * 3, seed=1)
+    tests = ["test_1", "test_2", "test_3"]
+    fit = psm.fit_latent_class(data, tests, group="group", seed=1, sampler=EMBEDDED)
+    means = fit.summary().groupby("quantity")["estimate"].sum()
+    assert means["total_prevalence"] == pytest.approx(means["prevalence"])
+    assert ("\ntotal_prevalence" in str(fit)) == printed

@@ -211,6 +211,8 @@ def test_plots_draw_what_the_tables_hold(fit):
     table = fit.accuracy(profiles).query("test == 'mammography' and quantity == 'sensitivity'")
     line = fit.plot_accuracy(profiles).axes[0].lines[0]
     np.testing.assert_allclose(line.get_ydata(), 100 * table["estimate"])
+    ticks = fit.plot_accuracy({"density": 1}).axes[0].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["1"]
     gain = fit.added_value("cbe", profiles).query("quantity == 'extra_detection_rate'")
     line = fit.plot_added_value("cbe", profiles).axes[8].lines[0]
     np.testing.assert_allclose(line.get_ydata(), 1000 * gain["estimate"])

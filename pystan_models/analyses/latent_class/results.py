@@ -258,8 +258,9 @@ class LatentClassFit(Fit):
 
     def _headline_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
         rows = super()._headline_rows(summary)
-        if np.ptp(self._patterns.group_sizes) > 0:  # not the same people, so a sum means little
-            rows = rows[rows["quantity"] != "total_prevalence"]
+        # Unequal groups are not the same people, and a sum above 1 is no share of anyone.
+        unequal = np.ptp(self._patterns.group_sizes) > 0
+        rows = rows[(rows["quantity"] != "total_prevalence") | ~(unequal | (rows["estimate"] > 1))]
         if self._details["pooling"] == "partial":
             return rows
         accuracies = summary["quantity"].isin(["sensitivity", "specificity"])

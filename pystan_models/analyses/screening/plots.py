@@ -148,7 +148,8 @@ def _curves(table: pd.DataFrame, along: str | None) -> tuple[pd.DataFrame, str]:
         raise InputError(f"Apart from {along}, there are over {_MOST_CURVES} profiles. Give fewer.")
     if along is None:
         return table.assign(_x="baseline", _curve=""), ""
-    x = numbers[along] if along in numbers else labels(profiles[along], 16)
+    scale = along in numbers and numbers[along].nunique() > 1
+    x = numbers[along] if scale else labels(profiles[along], 16)
     return table.assign(_x=x, _curve=names or ""), label(along)
 
 
