@@ -111,7 +111,11 @@ def test_engines_give_the_same_log_density_and_posterior(name):
         assert ours[0] == pytest.approx(theirs[0], rel=1e-10)
         np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-7, atol=1e-7)
 
-    fits = [case.fit(seed=2), case.fit(sampler=psm.Sampler(engine="cmdstan"))]
+    # Short steps, as CmdStan's draws vary with its build, and the defaults diverge now and then.
+    fits = [
+        case.fit(seed=seed, sampler=psm.Sampler(engine=engine, adapt_delta=0.99, max_treedepth=12))
+        for seed, engine in ((2, "embedded"), (1, "cmdstan"))
+    ]
     assert [fit.engine for fit in fits] == ["embedded", "cmdstan"]
     one, other = (fit.summary() for fit in fits)
     pd.testing.assert_frame_equal(one.iloc[:, :4], other.iloc[:, :4])
