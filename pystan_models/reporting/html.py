@@ -16,6 +16,8 @@ from pystan_models.reporting import text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_WORDY = 30  # a column with longer text wraps it, so that the figures stay on the page
+
 
 def _tabulate(frame: pd.DataFrame, most: int) -> dict[str, Any]:
     labels = [name for name in ("group", "test", "term") if name in frame]
@@ -25,6 +27,9 @@ def _tabulate(frame: pd.DataFrame, most: int) -> dict[str, Any]:
     return {
         "names": list(shown.columns),
         "sides": ["right" if dtype.kind in "iuf" else "left" for dtype in shown.dtypes],
+        "wordy": [
+            max(map(len, [str(n), *c])) > _WORDY for n, c in zip(shown, columns, strict=True)
+        ],
         "rows": list(zip(*columns, strict=True)),
         "left": len(frame) - len(shown),
     }

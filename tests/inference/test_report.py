@@ -1,5 +1,6 @@
 from html.parser import HTMLParser
 
+import pandas as pd
 import pytest
 
 import pystan_models as psm
@@ -39,6 +40,14 @@ def test_the_report_stands_alone_and_keeps_labels_as_text(fit, tmp_path):
     sentence = f"{LABEL}: {row['estimate']:.2%}, with a 90% interval from {row['lower']:.2%}"
     for words in (sentence, "1,877 people", "Hui SL", "Beta(1, 1)", fit.provenance["data_sha256"]):
         assert words in page.text
+
+
+@pytest.mark.parametrize(("rows", "folded"), [(50, 1), (51, 2)])
+def test_a_long_table_is_folded_and_keeps_its_rows(fit, rows, folded, tmp_path):
+    table = pd.DataFrame({"site": [f"site {k}." for k in range(rows)]})
+    page = Page(fit.report(tmp_path / "a.html", tables={"Sites": table}).read_text("utf-8"))
+    assert [tag for tag, _ in page.tags].count("details") == folded
+    assert all(site in page.text for site in table["site"])
 
 
 def test_a_notebook_shows_the_estimates(fit):
