@@ -1,6 +1,7 @@
 """Printed figures beside computed ones, each with a tolerance and a verdict."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields
@@ -208,8 +209,7 @@ def write_report(results: Sequence[Reproduction], path: PathLike) -> Path:
         {
             "result": result,
             "figures": [
-                (name.replace("_", " ").capitalize(), html.image(draw()))
-                for name, draw in result.figures.items()
+                (_caption(name), html.image(draw())) for name, draw in result.figures.items()
             ],
         }
         for result in results
@@ -217,3 +217,8 @@ def write_report(results: Sequence[Reproduction], path: PathLike) -> Path:
     title = "The papers, reproduced"
     page = html.render("reproductions", title=title, studies=studies, version=__version__)
     return html.write(path, page)
+
+
+def _caption(name: str) -> str:
+    """A figure's file name in words: "figure_2_3_synthetic" is "Figure 2.3 synthetic"."""
+    return re.sub(r"(?<=\d)_(?=\d)", ".", name).replace("_", " ").capitalize()
