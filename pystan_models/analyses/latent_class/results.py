@@ -259,8 +259,9 @@ class LatentClassFit(Fit):
     def _headline_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
         rows = super()._headline_rows(summary)
         # Unequal groups are not the same people, and a sum above 1 is no share of anyone.
-        unequal = np.ptp(self._patterns.group_sizes) > 0
-        rows = rows[(rows["quantity"] != "total_prevalence") | ~(unequal | (rows["estimate"] > 1))]
+        total = self.draws("total_prevalence").mean() if self._has("total_prevalence") else 0
+        if np.ptp(self._patterns.group_sizes) > 0 or total > 1:
+            rows = rows[rows["quantity"] != "total_prevalence"]
         if self._details["pooling"] == "partial":
             return rows
         accuracies = summary["quantity"].isin(["sensitivity", "specificity"])
