@@ -1,5 +1,6 @@
-"""Writing files so that a failure harms nothing."""
+"""Files: the encoding that one declares, and writing so that a failure harms nothing."""
 
+import codecs
 import os
 import secrets
 from pathlib import Path
@@ -7,6 +8,19 @@ from pathlib import Path
 from pystan_models.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def marked_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark declares, if there is one."""
+    return next((name for mark, name in _MARKS if content.startswith(mark)), None)
 
 
 def check_writable(path: PathLike) -> Path:

@@ -1,6 +1,5 @@
 """A Stan program with its includes put in place, which remembers where each line came from."""
 
-import codecs
 import hashlib
 import re
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from pystan_models.errors import ProgramError
-from pystan_models.files import PathLike
+from pystan_models.files import PathLike, marked_encoding
 from pystan_models.resources import STAN_DIR
 
 _INCLUDE = re.compile(r"""#include\s+(?:"([^"]+)"|<([^>]+)>|(\S+))""")
@@ -101,8 +100,8 @@ def _lines(
     if file.resolve() in parents:
         raise ProgramError(f"{file} includes itself. Remove the #include that leads back to it.")
     try:
-        wide = file.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = file.read_text(encoding="utf-16" if wide else "utf-8-sig")
+        content = file.read_bytes()
+        text = re.sub(r"\r\n?", "\n", content.decode(marked_encoding(content) or "utf-8"))
     except (OSError, UnicodeDecodeError) as error:
         reason = error.strerror if isinstance(error, OSError) else "save it as UTF-8 text"
         raise ProgramError(f"Cannot read the Stan program {file}: {reason}.") from None

@@ -1,6 +1,5 @@
 """Text files of separated values, as spreadsheets and people save them."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,20 +7,13 @@ from collections import Counter
 from itertools import islice
 
 from pystan_models.errors import InputError
+from pystan_models.files import marked_encoding
 from pystan_models.tables.options import ReadOptions, option
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
     """The file's text, and a note if its encoding had to be assumed."""
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = encoding or marked_encoding(content)
     start = content[:1000]
     if encoding is None and start.count(0) > len(start) / 5:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"

@@ -98,7 +98,7 @@ def _read(data: pd.DataFrame | PathLike, argument: str, options: ReadOptions) ->
         raise InputError(f"{table.source} has no rows of data. Give a header and at least one row.")
     table = _without(table, empty, "empty")
     if options.totals != "keep":
-        totals = total_rows(table.frame, options)
+        totals = total_rows(table)
         if options.totals is None:
             remedy = f'Give {option("totals", "drop")}, or "keep" if it is data.'
             table.flag(None, totals, "there seems to be a total, which would count twice,", remedy)

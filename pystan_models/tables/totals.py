@@ -1,13 +1,14 @@
 """Rows that are not data: empty ones, and totals, which would count people twice."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from pystan_models.arrays import Bools, Floats
 from pystan_models.tables import cells
-from pystan_models.tables.options import ReadOptions
+from pystan_models.tables.columns import Columns
 
 _TOTAL = re.compile(
     r"((grand |sub-? ?|sous-)?tota(ls?|al|le|lt)|sum|(gesamt|zwischen)?summe|(ins)?gesamt"
@@ -24,15 +25,13 @@ def empty_rows(frame: pd.DataFrame) -> Bools:
     return _matching_rows(frame, re.compile(""), every=True)
 
 
-def total_rows(frame: pd.DataFrame, options: ReadOptions) -> Bools:
+def total_rows(table: Columns) -> Bools:
     """Rows labelled as totals, or whose figures are the sums of the other rows'."""
-    given = (*options.positive, *options.negative, *options.missing)
-    results = cells.POSITIVE | cells.NEGATIVE | cells.MISSING
-    results |= {cells.code(part) for code in given for part in (code, code.partition("=")[2])}
+    frame = table.frame
     found = _matching_rows(frame, _TOTAL, every=False)
     found[-1] |= _ends_in_sums(frame)
     if not found.all() and len(frame) <= _MOST_ROWS and frame.shape[1] <= _MOST_COLUMNS:
-        found[~found] = _summed_groups(frame[~found], results)
+        found[~found] = _summed_groups(frame[~found], table)
     return found
 
 
@@ -67,11 +66,18 @@ def _ends_in_sums(frame: pd.DataFrame) -> bool:
     )
 
 
-def _summed_groups(frame: pd.DataFrame, results: frozenset[str]) -> Bools:
+def _are_results(labels: Iterable[str], table: Columns, name: str) -> bool:
+    given = (table.given_codes(kind, name) for kind in ("positive", "negative", "missing"))
+    return set(map(cells.code, labels)) <= cells.MISSING.union(
+        cells.POSITIVE, cells.NEGATIVE, *given
+    )
+
+
+def _summed_groups(frame: pd.DataFrame, table: Columns) -> Bools:
     """The rows of a group, such as "Netherlands", whose counts are those of the rest together.
 
-    In a column of ``results`` such rows are data: where half of each stratum is validated, those
-    with no result number exactly the positives and negatives together.
+    In a column of results such rows are data: where half of each stratum is validated, those with
+    no result number exactly the positives and negatives together.
     """
     columns = [pd.factorize(column.astype(str).fillna("")) for _, column in frame.items()]
     counts: dict[int, Floats] = {}
@@ -95,7 +101,7 @@ def _summed_groups(frame: pd.DataFrame, results: frozenset[str]) -> Bools:
             others = [each for j, (each, _) in enumerate(columns) if j != k and j not in summed]
             balance = pd.Series(np.where(own, values, -values)).groupby(others or [0 * codes]).sum()
             by_row = len(set(values[own])) > 1 and len(balance) == own.sum() and not balance.any()
-            rest = {cells.code(label) for label in labels.delete(half)}
-            if (by_row and not rest <= results) or _EVERYONE.match(cells.folded(labels[half])):
+            by_row = by_row and not _are_results(labels.delete(half), table, frame.columns[k])
+            if by_row or _EVERYONE.match(cells.folded(labels[half])):
                 found |= own
     return found
