@@ -228,11 +228,15 @@ class Results:
                 diagnostics=replace(record.diagnostics, problems=problems),
             )
         )
-        for caution in cautions:
-            warn(caution)
-        if problems:
-            warn(str(fit.diagnostics), ConvergenceWarning)
+        fit._warn()
         return fit
+
+    def _warn(self) -> None:
+        """Raise the fit's doubts and failed checks as warnings."""
+        for caution in self._record.study.cautions:
+            warn(caution)
+        if self.diagnostics.problems:
+            warn(str(self.diagnostics), ConvergenceWarning)
 
     @classmethod
     def _classical(cls, study: Study, problems: Sequence[str] = ()) -> Self:

@@ -30,6 +30,13 @@ def test_show_does_not_hide_that_a_fit_failed(format):
     assert "prevalence" in shown.stdout
 
 
+def test_a_csv_from_show_comes_with_the_fits_warnings():
+    misfit = run("show", SAVED / "v1.sojourn-obsp.ml.nc", "--format", "csv")
+    assert "Warning: The model fits badly in group 50-55" in misfit.stderr
+    failed = run("show", SAVED / "v1.latent_class-lupus.bayes.nc", "--format", "csv")
+    assert "effective sample size is below 400" in failed.stderr
+
+
 def test_show_refuses_what_is_no_fit_and_never_writes_over_one(tmp_path):
     assert run("show", ROOT / "data" / "lupus.csv").exit_code == 2
     (file := tmp_path / "fit.nc").write_bytes(
