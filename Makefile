@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-slow lint stan-data
+.PHONY: setup demo test test-slow lint stan-data stan-release
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -28,6 +28,10 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 stan-data: .venv/installed
-	$(BIN)/python -m pystan_models.analyses.registry
+	$(BIN)/python -m pystan_models.analyses.registry data
+
+stan-release: .venv/installed
+	$(BIN)/python -m pystan_models.analyses.registry release

@@ -12,7 +12,7 @@ import numpy as np
 
 import pystan_models as psm
 from common import bulk_ess, jags, machine, peak_megabytes, timed
-from pystan_models.analyses.sojourn import prepare_sojourn
+from pystan_models.analyses.sojourn.api import SOJOURN
 
 TABLES = psm.datasets.load("obsp_screens"), psm.datasets.load("obsp_intervals")
 NAMES = ("sensitivity", "mean_sojourn", "onset_rate")
@@ -36,7 +36,7 @@ def time_fits(tables, sampler, **options):
 
 
 def against_jags(sampler, seeds):
-    job = prepare_sojourn(*TABLES, group="age_group")
+    job = SOJOURN.prepare(*TABLES, group="age_group")
     used = [
         "n_groups",
         "n_screens",

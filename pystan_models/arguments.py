@@ -1,16 +1,12 @@
 """Checks of the numbers that users pass as arguments, and the other names that arguments go by."""
 
-import functools
 import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, Literal, Union, get_args, get_origin
 
-from pystan_models.errors import InputError, listing, suggestion
-
-P = ParamSpec("P")
-R = TypeVar("R")
+from pystan_models.errors import InputError, check_choice, listing
 
 # Scripts and saved fits use these, so none may be removed.
 _ALIASES = {"nodes": "quadrature_points"}
@@ -45,27 +41,10 @@ def without_aliases(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {_ALIASES.get(name, name): value for name, value in arguments.items()}
 
 
-def forgiving(function: Callable[P, R]) -> Callable[P, R]:
-    """Let a fit function take its arguments' other names, and say where a stray one belongs."""
-    known = list(inspect.signature(function).parameters)
-
-    @functools.wraps(function)
-    def wrapper(*positional: Any, **named: Any) -> R:
-        given = without_aliases(named)
-        for name in given.keys() - set(known):
-            raise TypeError(f"{function.__name__} has no argument {name}.{_home(name, known)}")
-        return function(*positional, **given)
-
-    return wrapper
-
-
-def _home(name: str, known: Sequence[str]) -> str:
-    from pystan_models.inference.sampler import Sampler
-    from pystan_models.tables.options import ReadOptions
-
-    if name in inspect.signature(Sampler).parameters:
-        return f" Give sampler=psm.Sampler({name}=...)."
-    if name in inspect.signature(ReadOptions).parameters:
-        return f" Give the table as psm.read_table(..., {name}=...)."
-    other = {"group": "strata", "strata": "group"}.get(name)
-    return suggestion(other if other in known else name, known)
+def check_choices(signature: inspect.Signature, arguments: Mapping[str, Any]) -> None:
+    """Raise `InputError` if an argument annotated with `Literal` is not one of its values."""
+    for name, value in arguments.items():
+        annotation = signature.parameters[name].annotation
+        kinds = get_args(annotation) if get_origin(annotation) is Union else [annotation]
+        if get_origin(kinds[0]) is Literal and not (value is None and type(None) in kinds):
+            check_choice(name, value, get_args(kinds[0]))

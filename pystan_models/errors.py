@@ -72,9 +72,8 @@ def suggestion(name: object, known: Iterable[str]) -> str:
 def check_choice(argument: str, value: object, choices: Sequence[str]) -> None:
     """Raise `InputError` unless the value is one of the choices."""
     if value not in choices:
-        options = ", ".join(f'"{choice}"' for choice in choices[:40]) + ", ..." * (
-            len(choices) > 40
-        )
+        options = ", ".join(f'"{choice}"' for choice in choices[:40])
+        options += ", ..." if len(choices) > 40 else ""
         raise InputError(
             f"{argument} must be one of {options}, not {value!r}.{suggestion(value, choices)}"
         )

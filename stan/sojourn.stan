@@ -34,7 +34,6 @@ transformed parameters {
   vector[decaying * n_groups] decay_rate
     = with_fixed(decay_rate_free, decay_rate_free_at, decay_rate_prior);
   vector[n_groups] sensitivity;
-  real log_jacobian = 0;
   real lprior;
   if (decaying) {
     // The share of the detectable cancers that a first screen finds.
@@ -43,18 +42,14 @@ transformed parameters {
   } else {
     sensitivity = with_fixed(sensitivity_free, sensitivity_free_at, sensitivity_prior);
     lprior = log_prior(sensitivity, sensitivity_prior);
-
-    // A poorer screen with a longer sojourn fits about as well. Sampling along that ridge is
-    // quicker, and with the Jacobian it changes no result.
-    mean_sojourn .*= exp(sojourn_tilt .* log(sensitivity));
-    onset_rate .*= exp(onset_tilt .* log(sensitivity));
-    log_jacobian = dot_product(sojourn_tilt + onset_tilt, log(sensitivity));
+    mean_sojourn = along_ridge(mean_sojourn, sensitivity, sojourn_tilt);
+    onset_rate = along_ridge(onset_rate, sensitivity, onset_tilt);
   }
   lprior += log_prior(mean_sojourn, mean_sojourn_prior) + log_prior(onset_rate, onset_rate_prior);
-}
-model {
-  target += lprior + log_jacobian;
-  if (!prior_only) {
+
+  // At the screens, and then between them. The fit's tables and checks use these.
+  vector[n_rows] expected_cases;
+  {
     vector[n_rows] exit_rate = inv(mean_sojourn)[group];
     vector[n_rows] pool;      // the undetected cancers at each row's start
     vector[n_screens] found;  // those of them that a screen finds
@@ -70,7 +65,15 @@ model {
     }
     vector[n_intervals] surfacing
       = clinical_rate(tail(pool, n_intervals), tail(exit_rate, n_intervals), duration);
-    vector[n_rows] expected = exposure .* onset_rate[group] .* append_row(found, surfacing);
-    target += poisson_lpmf(cases | expected);
+    expected_cases = exposure .* onset_rate[group] .* append_row(found, surfacing);
+  }
+}
+model {
+  target += lprior;
+  if (!decaying) {
+    target += log_jacobian_of_ridge(sensitivity, sojourn_tilt + onset_tilt);
+  }
+  if (!prior_only) {
+    target += poisson_lpmf(cases | expected_cases);
   }
 }

@@ -1,15 +1,17 @@
 """What the tests of every analysis use."""
 
 import os
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import pystan_models as psm
-from pystan_models.analyses.registry import analyses
+from pystan_models.analyses.registry import find
 from pystan_models.cli.main import main
 from pystan_models.inference.engines import find_engine
 from pystan_models.inference.source import Source
@@ -33,7 +35,7 @@ class Case:
     use: object = lambda fit: []
 
     def job(self):
-        return analyses()[self.analysis].prepare(*self.tables, **self.options)
+        return find(self.analysis).prepare(*self.tables, **self.options)
 
     def fit(self, **more):
         function = getattr(psm, f"fit_{self.analysis}")
@@ -70,6 +72,35 @@ def assert_matches(estimate, reference, rounding=0.0, column="estimate", referen
     error = estimate["sd"] / np.sqrt(estimate["ess_bulk"]) * (1.26 if column == "median" else 1)
     tolerance = rounding + 4 * np.hypot(error, reference_error)
     assert estimate[column] == pytest.approx(reference, abs=tolerance), estimate
+
+
+def assert_same_posterior(one, other):
+    """Two summaries have the same rows, and means within 4.5 Monte Carlo errors."""
+    pd.testing.assert_frame_equal(one.iloc[:, :4], other.iloc[:, :4])
+    error = np.sqrt(sum(s["sd"] ** 2 / s["ess_bulk"] for s in (one, other))).fillna(0)
+    far = abs(one["estimate"] - other["estimate"]) > 4.5 * error + 1e-12 * abs(one["estimate"])
+    assert not far.any(), one[far]
+
+
+def pointwise(fit, at):
+    """The fit's log likelihood by person, at the draws in these positions."""
+    return fit._analysis.pointwise(fit.fitted, fit._attached.job, np.asarray(at))
+
+
+def edited_as_on_page(page, case, folder):
+    """The case's exported program, after the edit that its page in the manual shows as a diff."""
+    program = psm.export(case.analysis, *case.tables, to=folder, **case.options)[0]
+    code = program.read_text()
+    (diff,) = re.findall(r"```diff\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+    for part in diff.split(" ...\n"):
+        before, after = (
+            "".join(line[1:] for line in part.splitlines(True) if line[0] in kept)
+            for kept in (" -", " +")
+        )
+        assert code.count(before) == 1, before
+        code = code.replace(before, after)
+    program.write_text(code)
+    return program
 
 
 def public_table(name):

@@ -1,7 +1,11 @@
 """What every analysis promises, checked on each of the cases in tests/cases."""
 
+import inspect
 import json
+import pickle
+import re
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,10 +13,13 @@ import pytest
 
 import pystan_models as psm
 from cases import all_cases
+from helpers import assert_same_posterior
 from pystan_models.analyses.registry import analyses
 from pystan_models.inference.engines import find_engine
+from pystan_models.inference.releases import Release, releases
 from pystan_models.inference.source import Source
 from pystan_models.resources import STAN_DIR
+from pystan_models.signatures import REQUIRED, functions
 from pystan_models.studies.calibration import trials
 
 CASES = all_cases()
@@ -32,6 +39,15 @@ def test_every_program_is_declared_and_has_a_case_and_a_calibration():
 def test_committed_data_block_is_current(name):
     program = PROGRAMS[name]
     assert program.include_path.read_text() == program.render(), "run `make stan-data`"
+    assert replace(releases(program)[-1], frozen=False) == Release.of(program), "make stan-release"
+
+
+@pytest.mark.parametrize("name", sorted(set(functions()) & set(psm.__all__)))
+def test_a_signature_read_from_source_is_the_real_one(name):
+    real = inspect.signature(getattr(psm, name)).parameters
+    for argument in functions()[name].arguments:
+        default = real[argument.name].default
+        assert argument.default == (REQUIRED if default is inspect.Parameter.empty else default)
 
 
 @pytest.mark.parametrize("name", PROGRAMS)
@@ -58,6 +74,7 @@ def test_defaults_converge_and_a_loaded_fit_does_all_that_a_fresh_one_does(name,
     assert (summary["median"] <= summary["upper"]).all()
 
     loaded = psm.load(fit.save(tmp_path / "fit.nc"))
+    assert str(pickle.loads(pickle.dumps(fit))) == str(fit)
     assert type(loaded) is type(fit)
     assert str(loaded) == str(fit)
     assert loaded.provenance == fit.provenance
@@ -66,7 +83,7 @@ def test_defaults_converge_and_a_loaded_fit_does_all_that_a_fresh_one_does(name,
     for one, other in zip(fresh, again, strict=True):
         pd.testing.assert_frame_equal(one, other, check_exact=True)
     loaded.plot().savefig(tmp_path / "plot.png", dpi=30)
-    check_the_checks(fit, loaded.attach(*fit._live.job.call.tables.values()))
+    check_the_checks(fit, loaded.attach(*fit._attached.job.call.tables.values()))
 
 
 def check_the_checks(fit, loaded):
@@ -74,7 +91,7 @@ def check_the_checks(fit, loaded):
     assert np.isfinite(result.elpd)
     assert result.p_loo > 0
     assert loaded.loo(draws=200).elpd == result.elpd
-    assert set(fit.summary()["quantity"]) <= set(loaded._about().meanings)
+    assert set(fit.summary()["quantity"]) <= set(loaded._analysis.about(loaded.fitted).meanings)
     check = fit.predictive_check(draws=40)
     assert not check.duplicated(["statistic", "group", "test", "term"]).any()
     assert check[["observed", "predicted"]].notna().all(axis=None)
@@ -97,6 +114,38 @@ def test_exported_files_stand_alone(name, tmp_path):
     assert exported == bundled
 
 
+BRIEF = psm.Sampler("embedded", chains=1, warmup=60, draws=30, max_treedepth=6)
+
+
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
+@pytest.mark.parametrize("name", CASES)
+def test_an_edit_switches_off_nothing_unless_it_changes_the_likelihood(name, tmp_path):
+    case = CASES[name]()
+    program = psm.export(case.analysis, *case.tables, to=tmp_path, **case.options)[0]
+    code, plain = program.read_text(), case.fit(sampler=BRIEF)
+
+    def fit(block, text):
+        program.write_text(code.replace(f"\n{block} {{\n", f"\n{block} {{\n{text}\n"))
+        return case.fit(program=program, sampler=BRIEF)
+
+    assert str(fit("model", "// my note")) == str(plain)
+
+    harmless = fit("transformed parameters", "real one = 1;")
+    assert harmless.provenance["likelihood"] == "bundled"
+    assert harmless.notes == plain.notes
+    assert set(plain.provenance["expected_outputs"]) <= set(harmless.provenance["expected_outputs"])
+    assert len(harmless.provenance["expected_outputs"]) == len(case.job().expected)
+
+    free = next(name for name, value in case.job().inits(1, 1)[0].items() if np.ndim(value) == 1)
+    changed = fit("model", f"if (!prior_only) {{ target += 0.1 * log(abs({free}[1])); }}")
+    assert changed.provenance["likelihood"] == "edited"
+    assert "changes the likelihood" in changed.notes[0]
+    assert all(hasattr(changed, method) for method in re.findall(r"(\w+)\(\)", changed.notes[0]))
+    with pytest.warns(psm.ModelWarning, match="bundled model's formulas"):
+        changed.predictive_check(draws=5)
+    assert "changes the likelihood" in changed.report_contents().notes[0]
+
+
 @pytest.mark.cmdstan
 @pytest.mark.parametrize("name", CASES)
 def test_engines_give_the_same_log_density_and_posterior(name):
@@ -117,8 +166,7 @@ def test_engines_give_the_same_log_density_and_posterior(name):
         for seed, engine in ((2, "embedded"), (1, "cmdstan"))
     ]
     assert [fit.engine for fit in fits] == ["embedded", "cmdstan"]
-    one, other = (fit.summary() for fit in fits)
-    pd.testing.assert_frame_equal(one.iloc[:, :4], other.iloc[:, :4])
-    error = np.sqrt(sum(s["sd"] ** 2 / s["ess_bulk"] for s in (one, other))).fillna(0)
-    far = abs(one["estimate"] - other["estimate"]) > 4.5 * error + 1e-12 * abs(one["estimate"])
-    assert not far.any(), one[far]
+    assert_same_posterior(*(fit.summary() for fit in fits))
+    assert (
+        fits[0].provenance["warm_start"]["outcome"] == fits[1].provenance["warm_start"]["outcome"]
+    )

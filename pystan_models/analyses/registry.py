@@ -1,31 +1,39 @@
 """Finding analyses by name, for what works on any of them: loading and exporting."""
 
 import importlib
-import pkgutil
+import sys
 from pathlib import Path
 from typing import Any
 
 from pystan_models.errors import InputError, check_choice
 from pystan_models.files import PathLike
-from pystan_models.inference import storage
+from pystan_models.inference import releases, storage
+from pystan_models.inference.analysis import Analysis
 from pystan_models.inference.fit import Fit
-from pystan_models.inference.job import Analysis
+from pystan_models.signatures import analysis_functions
 
 
-def analyses() -> dict[str, Analysis]:
-    """Every analysis, by the name that its fits are saved under."""
-    packages = [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)]) if m.ispkg]
-    modules = [importlib.import_module(f"{__package__}.{name}") for name in packages]
-    return {a.result.analysis: a for module in modules for a in module.ANALYSES}
+def find(name: str) -> Analysis[Any, Any]:
+    """The description of the analysis whose fits are saved under this name."""
+    function = analysis_functions("fit")[name]
+    module = importlib.import_module(function.module)
+    analysis: Analysis[Any, Any] = getattr(module, function.name).analysis
+    return analysis
+
+
+def analyses() -> dict[str, Analysis[Any, Any]]:
+    """Every analysis, by name."""
+    return {name: find(name) for name in analysis_functions("fit")}
 
 
 def load(path: PathLike) -> Fit:
     """Bring back the fit that ``fit.save`` wrote at ``path``. No code in the file is run."""
     name, record = storage.read(path)
-    known = analyses()
-    if not isinstance(name, str) or name not in known:
+    if not isinstance(name, str) or name not in analysis_functions("fit"):
         raise InputError(f'{path} holds the unknown analysis "{name}". Upgrade pystan-models.')
-    return known[name].result(record)
+    analysis = find(name)
+    fit: Fit = analysis.result(analysis, analysis.fitted(record))
+    return fit
 
 
 def export(
@@ -42,17 +50,19 @@ def export(
     Returns:
         The files, the program first.
     """
-    known = {name.replace("_", "-"): found for name, found in analyses().items()}
-    check_choice("analysis", analysis.replace("_", "-"), list(known))
-    return known[analysis.replace("_", "-")].prepare(*tables, **options).export(to, seed)
+    known = [name.replace("_", "-") for name in analysis_functions("fit")]
+    check_choice("analysis", analysis.replace("_", "-"), known)
+    return find(analysis.replace("-", "_")).prepare(*tables, **options).export(to, seed)
 
 
-def render_data_blocks() -> None:
-    """Rewrite stan/data/ from the declarations."""
-    for analysis in analyses().values():
-        for program in analysis.programs:
+def _write_stan_files(step: str, *names: str) -> None:
+    """Render these analyses' data blocks ("data"), or list their programs as released too."""
+    for name in names or analysis_functions("fit"):
+        for program in find(name).programs:
             program.include_path.write_text(program.render(), encoding="utf-8")
+            if step == "release":
+                releases.record(program)
 
 
 if __name__ == "__main__":
-    render_data_blocks()
+    _write_stan_files(*sys.argv[1:])

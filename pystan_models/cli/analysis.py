@@ -1,4 +1,4 @@
-"""From one description of an analysis, its command and its ``export`` command."""
+"""An analysis's own command, and those under ``export`` and ``simulate``."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import pystan_models as psm
-from pystan_models.cli import extras, options, output, reading, results
+from pystan_models.cli import derived, extras, options, output, reading, results
 from pystan_models.cli.extras import COMMON, ESTIMATES, ExtraPlot, ExtraTable
 from pystan_models.cli.options import option, take
 
@@ -18,32 +18,36 @@ _SIDE_TABLES = ("profiles", "life_table")
 
 @dataclass(frozen=True)
 class AnalysisCommand:
-    """The command ``name``, which calls ``psm.fit_<name>``.
+    """What the command for ``psm.fit_<analysis>`` has beyond that function's signature.
 
     Attributes:
-        name, help: The command's name and help text.
-        files: The fit function's leading arguments that are tables.
-        model_options: Its other arguments that describe the data and model, under the same names.
-        classical: Whether it takes ``method``.
+        help: Further paragraphs of its help.
+        adjusted: Changes to the options that follow from the signature.
         tables: Further tables that it can write.
         table_options: Options that only those tables, or the plots, use.
         plots: Further plots that it can save.
     """
 
-    name: str
-    help: str
-    files: Sequence[str]
-    model_options: Sequence[click.Option]
-    classical: bool = False
+    analysis: str
+    help: Sequence[str] = ()
+    adjusted: derived.Adjustments | None = None
     tables: Sequence[ExtraTable] = ()
     table_options: Sequence[click.Option] = ()
     plots: Sequence[ExtraPlot] = ()
 
+    @property
+    def function(self) -> str:
+        return f"fit_{self.analysis}"
+
+    @property
+    def files(self) -> list[str]:
+        return [argument.name for argument in derived.table_arguments(self.function)]
+
     def command(self) -> click.Command:
         names = [table.name for table in (*COMMON, *self.tables)]
         params = [
-            *self._inputs(),
-            *([options.METHOD] if self.classical else []),
+            *derived.parameters(self.function, self.adjusted),
+            options.SEED,
             *self.table_options,
             option("--table", "A table to write.", type=click.Choice(names), multiple=True),
             options.FORMAT,
@@ -53,23 +57,22 @@ class AnalysisCommand:
             *(plot.option for plot in (ESTIMATES, *self.plots)),
             *options.PROGRAM,
             *options.SAMPLER,
-            *reading.OPTIONS,
         ]
-        return click.Command(self.name, params=params, callback=self._fit, help=self.help)
+        return self._command(params, self._fit)
 
     def export_command(self) -> click.Command:
+        model = [p for p in derived.parameters(self.function, self.adjusted) if p.name != "method"]
         to = option("--to", "The folder to write in.", required=True, metavar="DIR")
-        params = [*self._inputs(), to, *reading.OPTIONS]
-        return click.Command(self.name, params=params, callback=self._export, help=self.help)
+        return self._command([*model, options.SEED, to], self._export)
 
-    def _inputs(self) -> list[click.Parameter]:
-        files = [click.Argument([name]) for name in self.files]
-        return [*files, *self.model_options, *options.PRIORS, options.SEED]
+    def _command(self, params: list[click.Parameter], run: Callable[..., None]) -> click.Command:
+        name, help = self.analysis.replace("_", "-"), derived.help_text(self.function, *self.help)
+        return click.Command(name, params=[*params, *reading.OPTIONS], callback=run, help=help)
 
     def _export(self, /, **values: Any) -> None:
         reader = reading.Reader(values, self.files)
         tables = [reader.read(name, values.pop(name)) for name in self.files]
-        for path in psm.export(self.name, *tables, **values):
+        for path in psm.export(self.analysis, *tables, **values):
             click.echo(path)
 
     def _fit(
@@ -105,8 +108,7 @@ class AnalysisCommand:
             given[name] = side = reader.read(name, path)
             output.tell_notes(side.notes)
 
-        function = getattr(psm, f"fit_{self.name.replace('-', '_')}")
-        run = partial(function, *read.values(), **values)
+        run = partial(getattr(psm, self.function), *read.values(), **values)
         with reader.aiming_remedies():
             makers: list[Callable[..., Any]] = [t.build for t in wanted if t in self.tables]
             makers += [plot.draw for _, plot in pictures if plot is not ESTIMATES]
@@ -120,6 +122,38 @@ class AnalysisCommand:
                 output.tell(f"Warning: {_idle(name)}")
         if not fit.converged:
             raise click.exceptions.Exit(output.NOT_CONVERGED)
+
+
+@dataclass(frozen=True)
+class SimulateCommand:
+    """What the command for ``psm.simulate_<analysis>`` has beyond that function's signature.
+
+    Attributes:
+        help, adjusted: As in `AnalysisCommand`.
+        without: Arguments that get no option.
+        further: Its other options.
+        run: What it does with their values, if more than writing one table.
+    """
+
+    analysis: str
+    help: Sequence[str] = ()
+    adjusted: derived.Adjustments | None = None
+    without: Sequence[str] = ()
+    further: Sequence[click.Option] = (options.TO,)
+    run: Callable[..., None] | None = None
+
+    def command(self) -> click.Command:
+        function = f"simulate_{self.analysis}"
+
+        def write(to: str | None, **values: Any) -> None:
+            output.write_synthetic(getattr(psm, function)(**values), to)
+
+        return click.Command(
+            self.analysis.replace("_", "-"),
+            params=[*derived.parameters(function, self.adjusted, self.without), *self.further],
+            callback=self.run or write,
+            help=derived.help_text(function, *self.help),
+        )
 
 
 class _Given(dict[str, Any]):

@@ -11,11 +11,13 @@ from typing import Any
 import click
 
 from pystan_models.cli import commands, output
+from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
 from pystan_models.cli.doctor import doctor
 from pystan_models.cli.reproduce import reproduce
 from pystan_models.cli.show import show
 from pystan_models.cli.study import study
 from pystan_models.errors import ConvergenceWarning, EngineError, InputError, ModelWarning
+from pystan_models.signatures import analysis_functions
 
 
 class _Main(click.Group):
@@ -64,12 +66,25 @@ def simulate() -> None:
     """Write synthetic data with a known truth."""
 
 
-for _found in pkgutil.iter_modules(commands.__path__):
-    _module = importlib.import_module(f"{commands.__name__}.{_found.name}")
-    for _analysis in _module.ANALYSES:
-        main.add_command(_analysis.command())
-        export.add_command(_analysis.export_command())
-    for _command in getattr(_module, "SIMULATORS", ()):
-        simulate.add_command(_command)
-    for _command in getattr(_module, "COMMANDS", ()):
-        main.add_command(_command)
+def _add_commands() -> None:
+    """Those of every analysis, as its module in ``commands`` describes them if it has one."""
+    fits = {name: AnalysisCommand(name) for name in analysis_functions("fit")}
+    simulators = {name: SimulateCommand(name) for name in analysis_functions("simulate")}
+    for found in pkgutil.iter_modules(commands.__path__):
+        if found.name not in fits:
+            continue
+        for each in importlib.import_module(f"{commands.__name__}.{found.name}").COMMANDS:
+            if isinstance(each, AnalysisCommand):
+                fits[each.analysis] = each
+            elif isinstance(each, SimulateCommand):
+                simulators[each.analysis] = each
+            else:
+                main.add_command(each)
+    for fit in fits.values():
+        main.add_command(fit.command())
+        export.add_command(fit.export_command())
+    for simulator in simulators.values():
+        simulate.add_command(simulator.command())
+
+
+_add_commands()

@@ -23,6 +23,7 @@ class Separated(click.ParamType[Any]):
 
 
 COLUMNS = Separated(click.STRING, "a,b,...")
+INTEGERS = Separated(click.INT, "m,n,...")
 NUMBERS = Separated(click.FLOAT, "x,y,...")
 
 
@@ -37,7 +38,7 @@ def choice(flags: str, help: str, choices: Sequence[str]) -> click.Option:
     return option(flags, help, type=click.Choice(choices), default=choices[0])
 
 
-def _priors(_: click.Context, __: click.Parameter, given: Sequence[str]) -> dict[str, str]:
+def read_priors(_: click.Context, __: click.Parameter, given: Sequence[str]) -> dict[str, str]:
     priors: dict[str, str] = {}
     for text in given:
         key, _equals, prior = text.rpartition("=")
@@ -89,6 +90,19 @@ def _profiles(_: click.Context, __: click.Parameter, given: Sequence[str]) -> An
     return combinations({name: _values(text) for name, text in pairs(given, "age=50,60").items()})
 
 
+def read_schedules(_: click.Context, __: click.Parameter, given: Sequence[str]) -> Any:
+    """A lone number above 0 is the time between screens; anything else lists the screens."""
+    schedules: list[float | list[float]] = []
+    for text in given:
+        try:
+            times = [] if text == "none" else list(map(float, text.replace(",", " ").split()))
+        except ValueError:
+            raise click.BadParameter(f"give a number, a list like 0,1,3, or none: {text}") from None
+        regular = len(times) == 1 and times[0] != 0 and "," not in text
+        schedules.append(times[0] if regular else times)
+    return tuple(schedules)
+
+
 PROFILES = option(
     "--profiles",
     "For whom to predict: a file, or repeated values like age=50:69 and smoker=0,1.",
@@ -103,23 +117,11 @@ INTERVAL = (
 TO = option("--to", "The file to write, in place of standard output.", metavar="FILE")
 SEED = option("--seed", "Makes the run repeatable. One is drawn if none is given.", type=int)
 FORMAT = choice("--format", "How results are written.", ("table", "csv", "json"))
-METHOD = choice("--method", "Bayesian, or the classical estimator.", ("bayes", "ml"))
-COUNT = option("--count", "Column with the number of people in each row.", metavar="COLUMN")
 PLOT = option("--plot", "Save a plot: .png, .svg or .pdf.", metavar="FILE")
 REPORT = option("--report", "Write a report as one HTML page.", metavar="FILE")
 ENGINE = choice("--engine", "auto takes CmdStan if installed.", ("auto", "cmdstan", "embedded"))
 PROGRESS = option("--progress/--no-progress", "By default, in a terminal only.", default=None)
 
-PRIORS = (
-    option(
-        "--prior priors",
-        "Such as 'sensitivity[registry]=beta(9,1)'. May be repeated.",
-        multiple=True,
-        callback=_priors,
-        metavar="NAME=PRIOR",
-    ),
-    option("--prior-only", "Draw from the priors, leaving out the likelihood.", is_flag=True),
-)
 PROGRAM = (
     option("--program", "An edited Stan program to run instead.", metavar="FILE"),
     option("--extra-data", "JSON of further data for it.", callback=_json_file, metavar="FILE"),

@@ -95,7 +95,7 @@ def _write(
     elif format == "csv":
         add(only := (wanted or [SUMMARY])[0])
         output.write_table(made[only.name], format)
-        output.tell_notes(fit._record.study.notes)
+        output.tell_notes(fit.fitted.record.study.notes)
         if fit.seed is not None:
             output.tell(f"Seed {fit.seed}, {fit.engine} engine.")
     else:

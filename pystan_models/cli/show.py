@@ -40,7 +40,7 @@ def show(
     wanted = extras.wanted((), table, {}, format)
     output.check_destinations([report], plot, [file])
     fit = psm.load(file)
-    fit._warn()
+    fit.fitted.raise_warnings()
     results.deliver(fit, interval, wanted, format, report, [(plot, ESTIMATES)] if plot else [])
     if not fit.converged:
         output.tell("Warning: this fit did not converge.")

@@ -34,7 +34,7 @@ class Variable:
     shape: tuple[Size, ...] = ()
     lower: float | str | None = None
     upper: float | str | None = None
-    tuning: bool = False  # from a rough fit, and of no effect on the posterior
+    tuning: bool = False  # of no effect on the posterior
 
     @property
     def declaration(self) -> str:
@@ -95,6 +95,12 @@ def tuning(*variables: Variable) -> tuple[Variable, ...]:
 
 
 PRIOR_ONLY = Variable("prior_only", "int", "1 leaves the likelihood out", lower=0, upper=1)
+# Expected values are kept up to this many in a draw, and always from an edited program. Where
+# there can be far more, the switch spares Stan from writing them.
+MOST_EXPECTED = 500
+(GIVE_EXPECTED,) = tuning(
+    Variable("give_expected", "int", "1 writes out the expected values", lower=0, upper=1)
+)
 
 
 @dataclass(frozen=True)
@@ -130,20 +136,6 @@ class Program:
         for variable in self.data:
             checked[variable.name] = variable.check(data[variable.name], checked)
         return checked
-
-    def essentials(self, data: Mapping[str, Any]) -> dict[str, Any]:
-        """The data without what another machine may work out differently.
-
-        That is the tuning, and the last digits of logarithms and the like.
-        """
-        kept = {}
-        for name in set(data) - {variable.name for variable in self.data if variable.tuning}:
-            values = np.asarray(data[name])
-            if values.dtype.kind == "f":
-                with np.errstate(over="ignore"):
-                    values = values.round(8).astype(np.float32) + 0  # never a negative zero
-            kept[name] = values
-        return kept
 
 
 def _evaluate(size: float | str, values: Mapping[str, Any]) -> Any:

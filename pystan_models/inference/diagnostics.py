@@ -61,6 +61,26 @@ class Diagnostics:
     def min_ess_tail(self) -> float:
         return float(self.table["ess_tail"].min())
 
+    def beside_limits(self) -> pd.DataFrame:
+        """Each ``check`` of a Bayesian fit, with what was ``found`` and what is ``wanted``."""
+        rows = [
+            ("Largest R-hat", f"{self.max_r_hat:.3f}", f"below {MAX_R_HAT}"),
+            (
+                "Smallest bulk effective sample size",
+                f"{self.min_ess_bulk:,.0f}",
+                f"{MIN_ESS} or more",
+            ),
+            (
+                "Smallest tail effective sample size",
+                f"{self.min_ess_tail:,.0f}",
+                f"{MIN_ESS} or more",
+            ),
+            ("Divergent transitions", f"{self.divergences:,}", "none"),
+            ("Iterations at the largest tree depth", f"{self.treedepth_hits:,}", "none"),
+            ("Smallest E-BFMI", f"{min(self.e_bfmi):.2f}", f"{MIN_E_BFMI} or more"),
+        ]
+        return pd.DataFrame(rows, columns=["check", "found", "wanted"])
+
     def __repr__(self) -> str:
         if self.problems:
             words = "NOT CONVERGED: do not report these estimates. " + " ".join(self.problems)

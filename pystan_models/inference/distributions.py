@@ -119,10 +119,10 @@ class _Gaussian(Prior):
         return cls(low - sd * z_low, sd)
 
     def _quantile(self, p: Floats) -> Any:
-        return type(self)._inverse_link(self.mean + self.sd * special.ndtri(p))
+        return self._inverse_link(self.mean + self.sd * special.ndtri(p))
 
     def _cdf(self, x: Floats) -> Any:
-        return special.ndtr((type(self)._link(x) - self.mean) / self.sd)
+        return special.ndtr((self._link(x) - self.mean) / self.sd)
 
 
 class Normal(_Gaussian):

@@ -8,9 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from pystan_models.arrays import Floats
-
-LABELS = ("group", "test", "term")
-KEY_COLUMNS = ("quantity", *LABELS)
+from pystan_models.reporting.labels import KEY_COLUMNS, LABELS
 
 
 @dataclass(frozen=True)

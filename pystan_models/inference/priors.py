@@ -126,6 +126,17 @@ class Priors:
         return pd.DataFrame(rows, columns=["parameter", "prior", "default"])
 
 
+def laid_over(given: PriorsLike, new: PriorsLike) -> PriorsLike:
+    """Both sets of priors. A new key also replaces the old ones that narrow it."""
+
+    def parts(key: str) -> set[str]:
+        name, _, labels = key.rstrip("] ").partition("[")
+        return {f"[{name.strip()}", *filter(None, map(str.strip, labels.split(",")))}
+
+    kept = {k: v for k, v in given.items() if not any(parts(key) <= parts(k) for key in new)}
+    return {**kept, **new}
+
+
 def _key(name: str, labels: Iterable[str]) -> str:
     inside = ",".join(labels)
     return f"{name}[{inside}]" if inside else name

@@ -37,14 +37,15 @@ class _Listener(io.StringIO):
 
 
 @contextmanager
-def progress_bar(settings: Settings, show: bool) -> Iterator[None]:
+def progress_bar(settings: Settings, show: bool | str) -> Iterator[None]:
     """While open, turn Stan's iteration lines on standard output into a bar on standard error."""
     if not show:
         yield
         return
     total = settings.chains * (settings.warmup + settings.draws)
+    label = f"Sampling {settings.chains} chains" + ("" if show is True else f", {show}")
     with (
-        tqdm(total=total, desc=f"Sampling {settings.chains} chains", leave=False) as bar,
+        tqdm(total=total, desc=label, leave=False) as bar,
         redirect_stdout(_Listener(bar)),
     ):
         yield

@@ -4,54 +4,48 @@ import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
-import numpy as np
 import pandas as pd
 
 from pystan_models.arrays import Floats
-from pystan_models.errors import ConvergenceWarning, InputError, check_choice, listing, warn
+from pystan_models.arviz_adapter import inference_data
+from pystan_models.errors import check_choice, listing
 from pystan_models.files import PathLike, check_writable
 from pystan_models.inference import storage
-from pystan_models.inference.arviz_adapter import inference_data
-from pystan_models.inference.diagnostics import MIXING_COLUMNS, Diagnostics
-from pystan_models.inference.engines.base import Draws
-from pystan_models.inference.intervals import (
-    ESTIMATE_COLUMNS,
-    check_interval,
-    long_tail_caution,
-    long_tailed,
-    summarise,
-)
-from pystan_models.inference.outputs import KEY_COLUMNS, LABELS, element_names
-from pystan_models.inference.record import Record, Study, provenance
-from pystan_models.reporting import text
-from pystan_models.reporting.about import About
+from pystan_models.inference.analysis import Analysis, S
+from pystan_models.inference.diagnostics import Diagnostics
+from pystan_models.inference.fitted import SUMMARY_COLUMNS
+from pystan_models.inference.intervals import check_interval
+from pystan_models.inference.record import Record
+from pystan_models.reporting import html, text
+from pystan_models.reporting.labels import KEY_COLUMNS, LABELS
+from pystan_models.reporting.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SUMMARY_COLUMNS = (*KEY_COLUMNS, *ESTIMATE_COLUMNS, *MIXING_COLUMNS)
 
+class Results(Generic[S]):
+    """The part of `Fit` that needs nothing but its record.
 
-class Results:
-    """The part of `Fit` that needs nothing but its `Record`."""
+    Attributes:
+        fitted: What the analysis's own code works from. It may change between releases.
+    """
 
     analysis: ClassVar[str]  # its name in saved files
     title: ClassVar[str]
     headline: ClassVar[Sequence[str]] = ()  # the quantities printed and plotted; all if empty
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
-
-    # ---- what a user reads
+    def __init__(self, analysis: Analysis[Any, S], fitted: S) -> None:
+        self._analysis = analysis
+        self.fitted = fitted
 
     @property
     def method(self) -> str:
         """How it was fitted: "bayes", or "ml" for a classical estimator."""
-        return str(self._record.provenance["method"])
+        return self.fitted.method
 
     @property
     def converged(self) -> bool:
@@ -86,7 +80,7 @@ class Results:
     @property
     def seed(self) -> int | None:
         """The seed that repeats this fit, whether it was given or drawn."""
-        return self._record.provenance.get("seed")
+        return self.fitted.seed
 
     @property
     def engine(self) -> str | None:
@@ -101,18 +95,13 @@ class Results:
     @cached_property
     def idata(self) -> Any:
         """The labelled draws for ArviZ: an ``InferenceData`` in 0.23, a ``DataTree`` in 1.x."""
-        self._sampled()
+        self.fitted.sampled()
         groups = storage.datasets(self._record)
         return inference_data({name: data.copy(deep=True) for name, data in groups.items()})
 
     def draws(self, variable: str) -> Floats:
         """Draws of a Stan ``variable``, chains end to end: shape (draws, ...), as in `idata`."""
-        variables = self._sampled().variables
-        check_choice("variable", variable, list(variables))
-        values = variables[variable]
-        flat = values.reshape(-1, *values.shape[2:]).view()
-        flat.flags.writeable = False
-        return flat
+        return self.fitted.draws(variable)
 
     def summary(self, interval: str = "eti", prob: float = 0.95) -> pd.DataFrame:
         """A row per quantity, with its labels, estimate, interval and convergence.
@@ -123,24 +112,12 @@ class Results:
             prob: The probability, or confidence, that the interval holds.
         """
         check_interval(interval, prob)
-        if self._record.draws is None:
-            table = self._classical_estimates(prob).reindex(columns=list(SUMMARY_COLUMNS))
-            table[list(LABELS)] = table[list(LABELS)].astype(object).fillna("").astype(str)
-            return table.reset_index(drop=True)
-        mixing = self.diagnostics.table
-        parts = [
-            pd.concat(
-                [
-                    output.keys(),
-                    summarise(self.draws(output.variable), interval, prob),
-                    mixing[mixing["variable"] == output.variable].reset_index(drop=True),
-                ],
-                axis=1,
-            )
-            for output in self._record.outputs
-            if output.in_summary
-        ]
-        return pd.concat(parts, ignore_index=True)[list(SUMMARY_COLUMNS)]
+        if self._record.draws is not None or self._analysis.classical_estimates is None:
+            return self.fitted.posterior_summary(interval, prob)
+        table = self._analysis.classical_estimates(self.fitted, prob)
+        table = table.reindex(columns=list(SUMMARY_COLUMNS))
+        table[list(LABELS)] = table[list(LABELS)].astype(object).fillna("").astype(str)
+        return table.reset_index(drop=True)
 
     def plot(
         self, quantities: Sequence[str] | None = None, *, interval: str = "eti", prob: float = 0.95
@@ -155,13 +132,13 @@ class Results:
 
         rows = self.summary(interval, prob)
         if quantities is None:
-            rows = self._headline_rows(rows)
+            rows = self._printed_rows(rows)
         else:
             quantities = [quantities] if isinstance(quantities, str) else quantities
             for quantity in quantities:
                 check_choice("A quantity", quantity, list(rows["quantity"].unique()))
             rows = rows[rows["quantity"].isin(quantities)]
-        return plots.estimates(rows, f"{self.title}: {self._legend(interval, prob)}")
+        return plots.estimates(rows, f"{self.title}: {self.fitted.legend(interval, prob)}")
 
     def save(self, path: PathLike) -> Path:
         """Write the fit to one netCDF file at ``path``, for `load`. It holds no person's rows."""
@@ -182,23 +159,41 @@ class Results:
             interval, prob: As in `summary`.
             tables: Further tables to show as they are, by heading: ``{"SIR": fit.sir(...)}``.
         """
-        from pystan_models.inference.report import page
-        from pystan_models.reporting import html
-
         check_writable(path)
-        return html.write(path, page(self, interval, prob, tables or {}))
+        contents = self.report_contents(interval, prob)
+        return replace(contents, tables=[*(tables or {}).items(), *contents.tables]).write(path)
+
+    def report_contents(self, interval: str = "eti", prob: float = 0.95) -> Report:
+        """What `report` writes. ``interval`` and ``prob`` are as in `summary`."""
+        analysis, summary = self._analysis, self.summary(interval, prob)
+        estimates = "The estimates, with their intervals.", self.plot(interval=interval, prob=prob)
+        return Report(
+            title=self.title,
+            description=self.description,
+            notes=self.notes,
+            about=analysis.about(self.fitted),
+            legend=self.fitted.legend(interval, prob),
+            prob=prob,
+            summary=summary,
+            headline=self._printed_rows(summary),
+            figures=[estimates, *analysis.figures(self, interval, prob)],
+            tables=analysis.tables(self, interval, prob),
+            convergence=self.diagnostics,
+            priors=self.priors,
+            provenance=self.provenance,
+        )
 
     def _repr_html_(self) -> str:
-        from pystan_models.inference.report import notebook
-
-        return notebook(self)
+        rows = self._printed_rows(self.summary())[[*KEY_COLUMNS, "estimate", "lower", "upper"]]
+        legend = self.fitted.legend("eti", 0.95)
+        return html.render("notebook", fit=self, rows=rows, how=self._how_it_ran(), legend=legend)
 
     def to_text(self, interval: str = "eti", prob: float = 0.95) -> str:
         """The fit as it is printed. ``interval`` and ``prob`` are as in `summary`."""
         rows = self.summary(interval, prob)
-        shown = self._headline_rows(rows)
+        shown = self._printed_rows(rows)
         labels = [label for label in LABELS if shown[label].ne("").any()]
-        legend = self._legend(interval, prob)
+        legend = self.fitted.legend(interval, prob)
         blocks = [
             text.paragraph(f"{self.title}: {self.description}") + "\n" + self._how_it_ran(),
             f"{legend[0].upper()}{legend[1:]}:\n"
@@ -212,124 +207,22 @@ class Results:
     def __repr__(self) -> str:
         return self.to_text()
 
-    # ---- what an analysis uses and overrides
+    @property
+    def _record(self) -> Record:
+        return self.fitted.record
 
-    @classmethod
-    def _finished(cls, record: Record) -> Self:
-        """The fit of a new record, after its own review, with its warnings raised."""
-        draft = cls(record)
-        problems = [*draft._problems(), *record.diagnostics.problems]
-        cautions = [*record.study.cautions, *draft._cautions()]
-        cautions += draft._long_tails(cautions)
-        fit = cls(
-            replace(
-                record,
-                study=replace(record.study, cautions=cautions),
-                diagnostics=replace(record.diagnostics, problems=problems),
-            )
-        )
-        fit._warn()
-        return fit
-
-    def _warn(self) -> None:
-        """Raise the fit's doubts and failed checks as warnings."""
-        for caution in self._record.study.cautions:
-            warn(caution)
-        if self.diagnostics.problems:
-            warn(str(self.diagnostics), ConvergenceWarning)
-
-    @classmethod
-    def _classical(cls, study: Study, problems: Sequence[str] = ()) -> Self:
-        """A fit without draws, whose `_classical_estimates` come from the study alone."""
-        data = {name: table.to_dict("list") for name, table in study.tables.items()}
-        return cls._finished(Record(study, provenance("ml", data), Diagnostics(list(problems))))
-
-    def _long_tails(self, said: Sequence[str]) -> list[str]:
-        """A caution on means that lie above nearly all of their draws, unless one was given."""
-        if self._record.draws is None or self._prior_only:
-            return []
-        names = []
-        for output in self._record.outputs:
-            told = any(output.variable in caution and "median" in caution for caution in said)
-            if output.in_summary and not told:
-                found = long_tailed(self.draws(output.variable))
-                names += list(compress(element_names(output.keys()), found)) if found.any() else []
-        return long_tail_caution(names)
-
-    def _problems(self) -> list[str]:
-        """Failures of the computation that only this analysis can see."""
-        return []
-
-    def _cautions(self) -> list[str]:
-        """Doubts about the model that the estimates raise."""
-        return []
-
-    def _classical_estimates(self, prob: float) -> pd.DataFrame:
-        """``quantity``, any labels, ``estimate``, ``sd``, ``lower`` and ``upper``."""
-        raise NotImplementedError
-
-    def _about(self) -> About:
-        """This fit in words, for its report."""
-        raise NotImplementedError
-
-    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
-        """Plots for the report beyond that of the estimates, each after its caption."""
-        return []
-
-    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
-        """Aggregate tables for the report beyond the summary, each after its heading."""
-        return []
-
-    def _headline_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
+    def _printed_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
         """The rows worth printing: the headline quantities, and any that the user added."""
         wanted = [*self.headline, *self._record.provenance.get("added_quantities", ())]
-        return summary[summary["quantity"].isin(wanted)] if self.headline else summary
-
-    @property
-    def _details(self) -> Mapping[str, Any]:
-        return self._record.study.details
-
-    @property
-    def _tables(self) -> Mapping[str, pd.DataFrame]:
-        return self._record.study.tables
-
-    @property
-    def _edited(self) -> bool:
-        return bool(self._record.provenance.get("program_edited"))
-
-    @property
-    def _prior_only(self) -> bool:
-        return bool(self._record.provenance.get("prior_only"))
-
-    def _has(self, *variables: str) -> bool:
-        """Whether there are finite draws of these, which an edited program may have dropped."""
-        found = self._record.draws.variables if self._record.draws else {}
-        return all(name in found and np.isfinite(found[name]).all() for name in variables)
-
-    def _assumes_bundled_model(self, result: str) -> None:
-        """Call before applying the model's formulas to draws: an edit may have changed them."""
-        if self._edited:
-            warn(
-                f"{result} uses the bundled model's formulas on the draws of your edited program. "
-                "If you changed the likelihood, compute it in generated quantities instead."
-            )
-
-    def _sampled(self) -> Draws:
-        if self._record.draws is None:
-            raise InputError('A classical fit has no draws. Fit again with method="bayes".')
-        return self._record.draws
-
-    def _legend(self, interval: str, prob: float) -> str:
-        if self._record.draws is None:
-            return f"estimates with {100 * prob:g}% confidence intervals"
-        kind = "equal-tailed" if interval == "eti" else "highest-density"
-        source = "prior" if self._prior_only else "posterior"
-        return f"{source} means with {100 * prob:g}% {kind} intervals"
+        rows = summary[summary["quantity"].isin(wanted)] if self.headline else summary
+        choose = self._analysis.printed_rows
+        return choose(self.fitted, rows) if choose else rows
 
     def _how_it_ran(self) -> str:
         if self._record.draws is None:
             return "Classical estimates"
         chains, draws = self._record.draws.statistics["lp"].shape
-        edited = f", edited program {self._record.provenance['program']}" if self._edited else ""
+        program = self._record.provenance["program"]
+        edited = f", edited program {program}" if self.fitted.edited else ""
         run = f"{text.counted(chains, 'chain')} of {draws:,} draws"
         return text.printable(f"{run}, {self.engine} engine, seed {self.seed}{edited}")

@@ -27,7 +27,7 @@ class Sampler:
         max_treedepth: An iteration takes at most 2 to this power steps.
         metric: "diag_e", or "dense_e" to adapt to correlations among a few parameters.
         parallel_chains: How many chains run at once; by default all. It does not change the draws.
-        inits: Starting values by Stan parameter name, which replace the analysis's own.
+        inits: Starting values by Stan parameter name. Chains then start there, not by the mode.
     """
 
     engine: str = "auto"

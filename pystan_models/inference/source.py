@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -13,7 +14,7 @@ from pystan_models.resources import STAN_DIR
 
 _INCLUDE = re.compile(r"""#include\s+(?:"([^"]+)"|<([^>]+)>|(\S+))""")
 _COMMENT_OR_STRING = re.compile(r'(?<!#include )"[^"\n]*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
-_BLOCK = re.compile(r"(transformed parameters|parameters|generated quantities)$")
+_WRITTEN_OUT = ("parameters", "transformed parameters", "generated quantities")
 _TYPE = re.compile(
     r"(array|int|real|complex\w*|tuple|\w*vector|\w*matrix|simplex|\w*ordered|cholesky_factor_\w+)\b"
 )
@@ -39,6 +40,12 @@ class Source:
     def sha256(self) -> str:
         return hashlib.sha256(self.code.encode()).hexdigest()
 
+    @property
+    def fingerprint(self) -> str:
+        """A hash that comments and spacing do not change."""
+        words = re.findall(r"[\w.]+|\S", _without_comments(self.code))
+        return hashlib.sha256(" ".join(words).encode()).hexdigest()
+
     def relocate(self, message: str) -> str:
         """Rewrite Stan's message so that it names the files and lines that the user sees."""
 
@@ -56,22 +63,29 @@ class Source:
 
     def variables(self) -> dict[str, str]:
         """The block of each variable that the program writes out, by name."""
+        return {name: block for name, block in self._blocks.items() if block in _WRITTEN_OUT}
+
+    def data_names(self) -> list[str]:
+        return [name for name, block in self._blocks.items() if block == "data"]
+
+    @cached_property
+    def _blocks(self) -> dict[str, str]:
+        """The block of each variable that is declared at the top level of one."""
         code = re.sub(r"\s+", " ", _without_comments(self.code))
         found: dict[str, str] = {}
-        depth, block, statement = 0, None, ""
+        depth, block, statement = 0, "", ""
         for piece in re.split(r"([{};])", code):
             if piece == "{":
                 if depth == 0:
-                    block = _BLOCK.search(statement.strip())
-                    statement = ""
+                    block, statement = statement.strip(), ""
                 depth += 1
             elif piece == "}":
                 depth -= 1
                 if depth == 0 or not _TYPE.match(statement.strip()):
                     statement = ""
             elif piece == ";" and depth == 1:
-                if block:
-                    found |= dict.fromkeys(_declared(statement.strip()), block[1])
+                if block not in ("functions", "model"):
+                    found |= dict.fromkeys(_declared(statement.strip()), block)
                 statement = ""
             elif depth <= 1:
                 statement += piece

@@ -21,12 +21,14 @@ def families_for(text: str) -> list[str]:
     usual = font_manager.findfont(font_manager.FontProperties())
     lacking = {ord(character) for character in text if character.isprintable()} - _characters(usual)
     families = []
-    for font in sorted(font_manager.fontManager.ttflist, key=lambda font: "Sans" not in font.name):
+    names = {font.name for font in font_manager.fontManager.ttflist}
+    for name in sorted(names, key=lambda name: ("Sans" not in name, name)):
         if not lacking:
             break
-        plain = font.style == "normal" and font.weight == 400 and "Last Resort" not in font.name
-        if plain and (found := lacking & _characters(font.fname)):
-            families.append(font.name)
+        # Several files may share a family's name, and only the one it resolves to is drawn with.
+        file = font_manager.findfont(font_manager.FontProperties(family=[name]))
+        if "Last Resort" not in name and (found := lacking & _characters(file)):
+            families.append(name)
             lacking -= found
     return families
 

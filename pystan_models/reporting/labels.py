@@ -1,10 +1,13 @@
-"""Users' labels, made short enough for a plot without making any two alike."""
+"""The columns that label a result's rows, and users' labels made short enough for a plot."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from pystan_models.reporting.text import printable
+
+LABELS = ("group", "test", "term")
+KEY_COLUMNS = ("quantity", *LABELS)
 
 _WORD = re.compile(r"\w{1,14}\W{0,3}|\W{1,14}")
 

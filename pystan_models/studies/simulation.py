@@ -148,7 +148,7 @@ def simulation_study(
     with open_store(path, {"version": __version__, **vars(task)}) as results:
         run_missing(task, results, len(grid), replicates, executor, workers, progress)
     study = SimulationStudy(path, grid, replicates, prob, scratch)
-    study._warn()
+    study.raise_warnings()
     return study
 
 
@@ -272,7 +272,7 @@ class SimulationStudy:
             troubles.append(f"No fit reports {listing(unknown)}. Name truths as in its summary.")
         return troubles
 
-    def _warn(self) -> None:
+    def raise_warnings(self) -> None:
         for trouble in self._troubles():
             warn(trouble)
 

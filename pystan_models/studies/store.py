@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 import json
+import re
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -17,6 +18,8 @@ from pystan_models.errors import InputError, listing
 from pystan_models.files import PathLike, check_writable
 
 FORMAT_VERSION = 1
+# A store may name the package's functions with their modules, which move between releases.
+_WITH_MODULE = re.compile(r'"pystan_models\.(?:analyses|studies|tables)\.[\w.]*?(\w+)"')
 _SCHEMA = """
 create table settings (name text primary key, value text not null);
 create table results (
@@ -73,7 +76,8 @@ def _check_settings(db: sqlite3.Connection, path: PathLike, settings: Mapping[st
             for statement in _SCHEMA.split(";")[:-1]:
                 db.execute(statement)
             db.executemany("insert into settings values (?, ?)", wanted.items())
-    found = dict(db.execute("select name, value from settings"))
+    stored = db.execute("select name, value from settings")
+    found = {name: _WITH_MODULE.sub(r'"pystan_models.\1"', value) for name, value in stored}
     if changed := [name for name in {**wanted, **found} if wanted.get(name) != found.get(name)]:
         raise InputError(
             f"{path} holds a study with other settings ({listing(changed)}), so it cannot be "
@@ -97,7 +101,7 @@ def describe(value: Any, seen: frozenset[int] = frozenset()) -> Any:
     if inspect.isfunction(value):
         function = inspect.unwrap(value)
         if function.__module__ and function.__module__.startswith("pystan_models."):
-            return f"{function.__module__}.{function.__qualname__}"
+            return f"pystan_models.{function.__qualname__}"
         code, names = _code(function.__code__)
         used = {
             name: item

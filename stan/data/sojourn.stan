@@ -32,6 +32,6 @@ int<lower=0, upper=decaying * n_groups> decay_rate_n_free;  //   how many are no
 array[decay_rate_n_free] int<lower=1, upper=decaying * n_groups> decay_rate_free_at;  //   their positions
 vector[decay_rate_n_free] decay_rate_lower;               //   their lower bounds
 vector[decay_rate_n_free] decay_rate_upper;               //   their upper bounds
-vector[n_groups] sojourn_tilt;                            // affects speed alone; 0 if bounded
+vector[n_groups] sojourn_tilt;                            // for along_ridge; 0 if bounded
 vector[n_groups] onset_tilt;                              // likewise
 int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out

@@ -44,3 +44,18 @@ vector clinical_rate(vector pool, vector exit_rate, data vector duration) {
   vector[rows(pool)] exits = exit_rate .* duration;
   return 1 + (1 - exit_rate .* pool) .* expm1(-exits) ./ exits;
 }
+
+/**
+ * A mean sojourn or onset rate, from what it would be with a perfect screen.
+ *
+ * A poorer screen with a longer sojourn fits about as well. That ridge is curved on the sampler's
+ * scale, so no metric can follow it, and this change of variable straightens it. With its Jacobian
+ * it changes no result, whatever the tilt.
+ */
+vector along_ridge(vector if_perfect, vector sensitivity, data vector tilt) {
+  return if_perfect .* exp(tilt .* log(sensitivity));
+}
+
+real log_jacobian_of_ridge(vector sensitivity, data vector tilt) {
+  return dot_product(tilt, log(sensitivity));
+}

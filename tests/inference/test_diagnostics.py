@@ -3,7 +3,7 @@ import pytest
 import xarray
 from scipy.signal import lfilter
 
-from pystan_models.inference.arviz_adapter import arviz
+from pystan_models.arviz_adapter import arviz
 from pystan_models.inference.diagnostics import diagnose
 from pystan_models.inference.engines.base import Draws
 from pystan_models.inference.intervals import limits

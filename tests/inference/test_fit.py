@@ -14,7 +14,7 @@ import pystan_models as psm
 from cases import all_cases
 from cases.latent_class import hui_walter, synthetic
 from helpers import EMBEDDED
-from pystan_models.inference.arviz_adapter import arviz
+from pystan_models.arviz_adapter import arviz
 from pystan_models.inference.engines import find_engine
 from pystan_models.inference.record import data_hash
 

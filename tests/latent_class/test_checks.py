@@ -13,7 +13,7 @@ from scipy import stats
 import pystan_models as psm
 from cases.latent_class import hui_walter
 from helpers import EMBEDDED, assert_matches, row
-from pystan_models.inference.pointwise import Pointwise, leave_one_out
+from pystan_models.checks.loo import Pointwise, leave_one_out
 
 PERFECT = {"sensitivity": psm.Fixed(1), "specificity": psm.Fixed(1)}
 COUNTS = pd.DataFrame({"test": [1, 0], "count": [12, 48]})

@@ -9,6 +9,7 @@ from sojourn import twin
 from sojourn.examples import MODELS, in_months, plain, quietly
 
 import pystan_models as psm
+from helpers import pointwise
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
 
@@ -49,7 +50,7 @@ def test_peoples_log_likelihoods_add_up_to_the_twins(model):
         )
         for d in at
     ]
-    total = fit._pointwise(fit._live.job, at).total(len(at))
+    total = pointwise(fit, at).total(len(at))
     assert np.ptp(expected) > 0.1
     np.testing.assert_allclose(np.diff(total), np.diff(expected), atol=1e-6)
 

@@ -13,9 +13,9 @@ from sojourn.examples import MODELS, ontario
 
 import pystan_models as psm
 from helpers import log_likelihood
-from pystan_models.analyses.sojourn import prepare_sojourn
-from pystan_models.analyses.sojourn.pool import Parameters, Timing
-from pystan_models.analyses.sojourn.reading import read_rounds
+from pystan_models.analyses.sojourn.api import SOJOURN
+from pystan_models.analyses.sojourn.data import read_rounds
+from pystan_models.analyses.sojourn.rounds import Parameters, Timing
 
 models = st.one_of(
     st.fixed_dictionaries(
@@ -73,7 +73,7 @@ def test_stan_matches_python_and_numerical_integration(false_negative, lookback)
     each = [{k: v * scale for k, v in MODELS[false_negative].items()} for scale in (1, 1.3, 0.8)]
     # Bounded priors are not tilted, so Stan's parameters are the model's own.
     bounded = {"mean_sojourn": psm.Uniform(0, 50), "onset_rate": psm.Uniform(0, 1)}
-    job = prepare_sojourn(
+    job = SOJOURN.prepare(
         *ontario(),
         group="age_group",
         false_negative=false_negative,
@@ -106,8 +106,8 @@ def test_stan_sees_the_same_data_when_rows_are_split_shuffled_or_empty():
     screens, intervals = ontario("65+")
     halves = intervals.assign(person_years=intervals["person_years"] / 2)
     split = pd.concat([halves, halves.assign(cases=0), halves.assign(cases=0, person_years=0)])
-    whole = prepare_sojourn(screens, intervals)
-    parts = prepare_sojourn(screens[::-1], split.sample(frac=1, random_state=1))
+    whole = SOJOURN.prepare(screens, intervals)
+    parts = SOJOURN.prepare(screens[::-1], split.sample(frac=1, random_state=1))
     for name, value in whole.data.items():
         np.testing.assert_allclose(parts.data[name], value, err_msg=name)
     assert "No case was possible in 15 rows" in parts.study.notes[0]

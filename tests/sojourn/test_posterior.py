@@ -1,5 +1,7 @@
 """The Bayesian fit, against a posterior worked out on a grid and against known truth."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,7 +10,7 @@ from sojourn.examples import MODELS, in_months, ontario, ontario_fit, plain, qui
 
 import pystan_models as psm
 from helpers import EMBEDDED, assert_matches, assert_recovers, row
-from pystan_models.analyses.sojourn import prepare_sojourn
+from pystan_models.analyses.sojourn.api import SOJOURN
 
 
 def grid_means(group, log_prior):
@@ -111,13 +113,13 @@ def test_a_prior_can_name_one_group():
 
 def test_counts_that_leave_the_estimates_to_the_priors_draw_a_caution():
     screens, intervals = plain()
-    assert "rest on the priors" in prepare_sojourn(screens[:1], intervals[:1]).study.cautions[0]
+    assert "rest on the priors" in SOJOURN.prepare(screens[:1], intervals[:1]).study.cautions[0]
     empty = quietly(screens.assign(cases=0), intervals.assign(cases=0))
     assert "No screen found a cancer" in empty.notes[0]
     assert row(empty.summary(), "onset_rate")["upper"] < 1e-4
 
 
-def test_an_edited_program_adds_quantities_and_warns_where_formulas_are_assumed(tmp_path):
+def test_an_edited_program_adds_quantities_and_keeps_its_tables(tmp_path):
     program = psm.export("sojourn", *plain(), to=tmp_path)[0]
     added = "generated quantities { vector[n_groups] pool_size = onset_rate .* mean_sojourn; }"
     program.write_text(program.read_text() + added)
@@ -125,8 +127,8 @@ def test_an_edited_program_adds_quantities_and_warns_where_formulas_are_assumed(
     np.testing.assert_allclose(
         fit.draws("pool_size"), fit.draws("onset_rate") * fit.draws("mean_sojourn")
     )
-    with pytest.warns(psm.ModelWarning, match="bundled model's formulas"):
-        fit.expected_counts()
+    with warnings.catch_warnings(action="error"):
+        assert len(fit.expected_counts()) and len(fit.lead_time())
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import pytest
 from sojourn.examples import ontario, plain, quietly
 
 import pystan_models as psm
+from pystan_models.analyses.sojourn.report import about
 
 # A page does not need many draws.
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
@@ -23,16 +24,16 @@ def test_a_loaded_fit_writes_its_report(options, said, unsaid, tmp_path):
     fit = quietly(*ontario("50-55"), group="age_group", sampler=SHORT, **options)
     loaded = psm.load(fit.save(tmp_path / "fit.nc"))
     page = loaded.report(tmp_path / "fit.html").read_text()
-    assert set(fit.summary()["quantity"]) == set(loaded._about().meanings)
+    assert set(fit.summary()["quantity"]) == set(about(loaded.fitted).meanings)
     assert page.count("<img") == 4
     for words in (said, "fits badly", "Goodness of fit", "Lead time", "every 3"):
         assert words in page
-    assert unsaid not in loaded._about().method
+    assert unsaid not in about(loaded.fitted).method
 
 
 def test_a_report_of_the_priors_judges_no_fit():
     fit = quietly(*plain(), prior_only=True, sampler=SHORT)
-    assert "Goodness of fit" not in dict(fit._report_tables("eti", 0.95))
+    assert "Goodness of fit" not in dict(fit.report_contents().tables)
 
 
 def test_plots_of_many_groups_show_a_few_and_say_so():

@@ -8,8 +8,8 @@ import pytest
 from sojourn.examples import MODEL_I, ontario, plain
 
 import pystan_models as psm
-from pystan_models.analyses.sojourn.reading import read_rounds
-from pystan_models.analyses.sojourn.review import of_rows
+from pystan_models.analyses.sojourn.checks import of_rows
+from pystan_models.analyses.sojourn.data import read_rounds
 
 SCREENS, INTERVALS = ["", "0", "0 2"], ["0", "0", "0 2", "0 2", "0 2 4"]
 

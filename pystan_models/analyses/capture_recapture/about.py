@@ -8,7 +8,7 @@ from pystan_models.analyses.capture_recapture.counts import Counts
 from pystan_models.analyses.capture_recapture.goodness import Verdict
 from pystan_models.analyses.capture_recapture.terms import Model
 from pystan_models.errors import listing
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 
 _SHARES = {
     "completeness": "the share of all cases that at least one source found",

@@ -11,13 +11,13 @@ from pystan_models.analyses.capture_recapture.classical import Estimator, as_sha
 from pystan_models.analyses.capture_recapture.counts import Counts, Subset
 from pystan_models.analyses.capture_recapture.terms import Model
 from pystan_models.arrays import Floats, Ints
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import warn
-from pystan_models.inference.checking import Replicates
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import ESTIMATE_COLUMNS, summarise
 from pystan_models.inference.job import Job
-from pystan_models.inference.pointwise import Pointwise
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 
 
 class CaptureRecaptureBase(Fit):

@@ -8,8 +8,8 @@ from scipy.special import log_softmax
 
 from pystan_models.analyses.capture_recapture.counts import Counts
 from pystan_models.arrays import Floats, Ints
-from pystan_models.inference.checking import Replicates
-from pystan_models.inference.pointwise import Pointwise
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import pandas as pd
 from pystan_models.analyses.latent_class.accuracy import KINDS
 from pystan_models.analyses.latent_class.dependence import Dependence
 from pystan_models.errors import listing
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 
 _SHARES = {
     "prevalence": "the share of people who truly have the disease",

@@ -12,9 +12,9 @@ from pystan_models.analyses.latent_class.likelihood import Model
 from pystan_models.analyses.latent_class.ordering import selective
 from pystan_models.analyses.latent_class.patterns import Patterns
 from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import InputError, listing, warn
-from pystan_models.inference.checking import Replicates
-from pystan_models.inference.pointwise import Pointwise
 from pystan_models.tables.table import NOT_DONE, collapse
 
 

@@ -20,13 +20,13 @@ from pystan_models.analyses.latent_class.likelihood import Model
 from pystan_models.analyses.latent_class.patterns import Patterns
 from pystan_models.analyses.latent_class.sir import Expected, ratio_draws, ratio_table
 from pystan_models.arrays import Floats, Ints
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import InputError, check_choice
-from pystan_models.inference.checking import Replicates
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.inference.job import Job
-from pystan_models.inference.pointwise import Pointwise
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 from pystan_models.tables.formulas import Design
 from pystan_models.tables.profiles import Profiles, as_profiles
 from pystan_models.tables.table import NOT_DONE, collapse

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 
 _MEANINGS = {
     "sensitivity": "the chance that one screen finds a cancer that has become detectable",

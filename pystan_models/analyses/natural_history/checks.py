@@ -16,8 +16,8 @@ from pystan_models.analyses.natural_history.histories import (
     Histories,
 )
 from pystan_models.arrays import Bools, Floats, Ints
-from pystan_models.inference.checking import Replicates
-from pystan_models.inference.pointwise import Pointwise
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
 from pystan_models.tables.table import collapse
 
 _BLOCK = 200_000  # draws times people held at once

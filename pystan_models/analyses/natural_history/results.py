@@ -12,13 +12,13 @@ from pystan_models.analyses.natural_history.mortality import Mortality
 from pystan_models.analyses.natural_history.schedules import Plans, Schedules
 from pystan_models.arguments import positive_number
 from pystan_models.arrays import Ints
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import InputError, check_choice, listing, silenced, warn
-from pystan_models.inference.checking import Replicates
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.inference.job import Job
-from pystan_models.inference.pointwise import Pointwise
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 from pystan_models.tables.reading import TableLike
 
 if TYPE_CHECKING:

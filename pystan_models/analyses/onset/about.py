@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pystan_models.errors import listing
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 
 _PAPER = (
     "Aleshin-Guendel S, Lange J, Goodman P, Weiss NS, Etzioni R (2021). A latent disease model to "

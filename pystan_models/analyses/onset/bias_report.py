@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pystan_models.analyses.onset.results import OnsetFit
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

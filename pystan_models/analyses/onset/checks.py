@@ -16,7 +16,7 @@ from scipy.special import expit
 from pystan_models.analyses.onset.cohort import Cohort
 from pystan_models.analyses.onset.likelihood import Hazard, log_chance
 from pystan_models.arrays import Bools, Floats, Ints
-from pystan_models.inference.checking import Replicates
+from pystan_models.checks.predictive import Replicates
 from pystan_models.tables.table import NOT_DONE
 
 _AT_ONCE = 2_000_000  # numbers held in one array

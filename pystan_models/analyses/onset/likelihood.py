@@ -7,7 +7,7 @@ import numpy as np
 from pystan_models.analyses.onset.cohort import Cohort
 from pystan_models.analyses.onset.gaps import Gaps
 from pystan_models.arrays import Floats, Ints
-from pystan_models.inference.pointwise import Pointwise
+from pystan_models.checks.loo import Pointwise
 from pystan_models.tables.table import NOT_DONE
 
 _LOG_HUGE, _TINY = 230.0, 1e-300  # these keep wild draws from a prior finite

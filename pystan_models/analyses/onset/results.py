@@ -13,12 +13,12 @@ from pystan_models.analyses.onset.gaps import Certainties, Gaps, find_gaps
 from pystan_models.analyses.onset.identification import KINDS, REMEDY
 from pystan_models.analyses.onset.likelihood import diagnosis_pointwise, onset_pointwise
 from pystan_models.arrays import Floats, Ints
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import listing
-from pystan_models.inference.checking import Replicates
 from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.inference.job import Job
-from pystan_models.inference.pointwise import Pointwise
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 from pystan_models.tables.profiles import Profiles
 from pystan_models.tables.reading import TableLike
 

@@ -2,7 +2,7 @@
 
 from pystan_models.analyses.screening.programme import Programme
 from pystan_models.errors import listing
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 
 _AT_BASELINE = "for the baseline person, site and examiner"
 _SHARES = {

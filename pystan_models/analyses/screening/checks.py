@@ -12,8 +12,8 @@ from pystan_models.analyses.screening.counts import Counts
 from pystan_models.analyses.screening.priors import BASELINES, KINDS
 from pystan_models.analyses.screening.quadrature import normal_nodes
 from pystan_models.arrays import Bools, Floats, Ints
-from pystan_models.inference.checking import Replicates
-from pystan_models.inference.pointwise import Pointwise
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
 from pystan_models.tables.table import NOT_DONE, collapse
 
 _THIRDS = ("low", "middle", "high")

@@ -1,35 +1,239 @@
-"""What cross-validation and predictive checks need from a fit of the sojourn model."""
+"""What a user should be told about the rows and the estimates, and how well the model fits."""
 
-from collections.abc import Sequence
+import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import kl_div
+from scipy.special import chdtrc, kl_div
 
-from pystan_models.analyses.sojourn.pool import Parameters
-from pystan_models.analyses.sojourn.rounds import Rounds
+from pystan_models.analyses.sojourn.classical.profile import Profile
+from pystan_models.analyses.sojourn.fitted import FittedSojourn
+from pystan_models.analyses.sojourn.model import DEFAULT_PRIORS, quantities
+from pystan_models.analyses.sojourn.rounds import Parameters, Rounds
 from pystan_models.arrays import Floats, Ints
-from pystan_models.inference.checking import Replicates
-from pystan_models.inference.pointwise import Pointwise
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
+from pystan_models.errors import listing
+from pystan_models.inference.job import Job
+from pystan_models.reporting.text import counted, number
 
+_COMMON = 0.1  # the share of people with cancer at a screen, above which it is not rare
+_BAD_FIT = 0.01
+_SPARSE = 1.0  # expected cases, below which one chance case would swamp a chi-square
 _MOST_CASES = 1e12  # expected in one row, which a wild draw from the prior may pass
 
 
-def pointwise(rounds: Rounds, draws: Sequence[Parameters]) -> Pointwise:
+def cautions(fitted: FittedSojourn) -> list[str]:
+    bayes = fitted.method == "bayes"
+    if fitted.prior_only or (bayes and not fitted.has(*quantities(fitted.decaying))):
+        return []
+    found = []
+    if fitted.expected_hold:
+        each = zip(fitted.groups, fitted.mean_cases, goodness_of_fit(fitted), strict=True)
+        found += [_complaint(*group) for group in each if group[2]["fits_badly"]]
+    if bayes and fitted.formulas_hold:
+        for g, defaults in enumerate(fitted.details["defaults"]):
+            found += _of_posterior(fitted.points[g], defaults, fitted.rounds.in_group(g))
+    return found
+
+
+def of_rows(rounds: Rounds) -> tuple[list[str], list[str]]:
+    """Notes and cautions that need no estimate."""
+    notes, cautions = [], []
+    if empty := int((~rounds.informative).sum()):
+        notes.append(f"No case was possible in {counted(empty, 'row')}, so nothing rests on that.")
+    collapsed = rounds.collapsed()
+    if repeats := int(rounds.informative.sum()) - len(collapsed.cases):
+        notes.append(
+            f"The times and history of {counted(repeats, 'row')} repeat those of another, and the "
+            "counts are taken as further people. If they are separate groups, give group."
+        )
+    if np.mean(rounds.exposure[rounds.is_screen] == 1) > 0.9:
+        cautions.append(
+            "The rows seem to be single people, and a saved fit or a report shows every row. Add "
+            "them up into counts before you share either."
+        )
+    first = rounds.first_time
+    if math.isfinite(rounds.lookback) and first != 0:
+        cautions.append(
+            f"The lookback counts back from time 0, but the tables begin at time {first:g}, so "
+            f"cancers have had {first + rounds.lookback:g} to gather by then. If you meant "
+            f"{rounds.lookback:g}, count time from the first screen."
+        )
+    if pair := _overlap(collapsed):
+        cautions.append(
+            f"Intervals rows {listing(pair)} overlap in time and share a history. If they are the "
+            "same people, their cases count twice: keep one."
+        )
+    large = collapsed.is_screen & (collapsed.cases >= 20)
+    if (share := (collapsed.cases / collapsed.exposure)[large].max(initial=0)) > _COMMON:
+        cautions.append(
+            f"A screen found cancer in {share:.0%} of people. The model takes cancer to be rare, "
+            "so its estimates are biased here."
+        )
+    return notes, cautions
+
+
+def _overlap(rows: Rounds) -> list[str]:
+    """Two collapsed rows of one group and history whose intervals overlap, if there are any."""
+    latest: dict[object, int] = {}
+    for k in np.flatnonzero(~rows.is_screen):
+        key = rows.group[k], rows.history[k]
+        if key in latest and rows.end[latest[key]] - rows.start[k] > 1e-3 * (
+            rows.end[k] - rows.start[k]
+        ):
+            return [rows.row[latest[key]], rows.row[k]]
+        latest[key] = int(k)
+    return []
+
+
+def of_maximum(profile: Profile) -> tuple[list[str], list[str]]:
+    """Notes and cautions on a maximum likelihood estimate."""
+    surface = profile.surface
+    where = surface.rounds.in_group(surface.rounds.group[0])
+    notes = [f"{name}{where} is fixed at {value:g}." for name, value in surface.fixed.items()]
+    detection, sojourn, _ = surface.peak
+    if surface.free[0] and detection[0] == 0:
+        what = (
+            "decay_rate is infinite, and sensitivity 1" if surface.decaying else "sensitivity is 1"
+        )
+        notes.append(
+            f"On the boundary{where}: {what}. The interval is one-sided, so report its lower limit."
+        )
+    if not surface.remote(detection, sojourn).any():
+        return notes, []
+    values = profile.estimates(lambda at: np.column_stack([getattr(at, n) for n in surface.names]))
+    ends = [
+        f"{name} goes to {'infinity' if value else 0}"
+        for name, value in zip(surface.names, values, strict=True)
+        if value in (0, math.inf)
+    ]
+    return notes, [
+        f"On the boundary{where}: the likelihood keeps rising as "
+        f"{listing(ends) or 'the parameters become extreme'}. Report the one-sided limits only, or "
+        'give priors and use method="bayes".'
+    ]
+
+
+def _of_posterior(draws: Parameters, defaults: list[str], where: str) -> list[str]:
+    """Cautions on estimates that lean on a default prior."""
+    cautions = []
+    if "mean_sojourn" in defaults:
+        low, high = DEFAULT_PRIORS["mean_sojourn"].quantile([0.025, 0.975])
+        if not low < (median := float(np.median(draws.mean_sojourn))) < high:
+            cautions.append(
+                f"The mean sojourn{where} is about {number(median)}, but its default prior expects "
+                f"{low:.1f} to {high:.0f} years. If time is in another unit, give priors in it."
+            )
+    if "decay_rate" in defaults and draws.decay_rate is not None:
+        high = DEFAULT_PRIORS["decay_rate"].quantile(0.975)
+        if np.mean(draws.decay_rate > high) > 0.025:
+            cautions.append(
+                f"The counts{where} put no upper limit on decay_rate, so its mean and upper limit "
+                "come from the default prior. Report its lower limit, or the sensitivity."
+            )
+    return cautions
+
+
+def goodness_of_fit(fitted: FittedSojourn) -> list[dict[str, Any]]:
+    """For each group, the columns of `SojournFit.goodness_of_fit` that both methods have."""
+    each = zip(fitted.groups, fitted.mean_cases, fitted.details["fixed"], strict=True)
+    return [
+        {"group": rows.groups[rows.group[0]], **_statistics(rows, expected, 3 - len(fixed))}
+        for rows, expected, fixed in each
+    ]
+
+
+def residuals(observed: Ints | Floats, expected: Floats) -> Floats:
+    """Pearson's, with 0 for a row in which nothing was expected or seen."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(observed == expected, 0, (observed - expected) / np.sqrt(expected))
+
+
+def _deviance(observed: Ints, expected: Floats) -> Floats:
+    """Poisson deviance over the last axis."""
+    return np.asarray(2 * kl_div(observed, expected).sum(axis=-1))
+
+
+def _statistics(rounds: Rounds, expected: Floats, estimated: int) -> dict[str, Any]:
+    """One group's, given how many parameters were estimated."""
+    rows = int(rounds.informative.sum())
+    chi_square = float((residuals(rounds.cases, expected) ** 2).sum())
+    cell = _cells(rounds, expected)
+    pooled = residuals(np.bincount(cell, rounds.cases), np.bincount(cell, expected).astype(float))
+    pooled_p = _tail(float((pooled**2).sum()), len(pooled) - estimated)
+    return {
+        "rows": rows,
+        "df": max(rows - estimated, 0),
+        "chi_square": chi_square,
+        "deviance": float(_deviance(rounds.cases, expected)),
+        "p_value": _tail(chi_square, rows - estimated),
+        "pooled_p_value": pooled_p,
+        "fits_badly": bool(pooled_p < _BAD_FIT),
+    }
+
+
+def predictive_p_value(observed: Ints, expected: Floats, seed: int | None) -> float:
+    """The share of draws of (draw, row) whose replicate has a deviance as large as the data's."""
+    replicates = np.random.default_rng(seed).poisson(expected)
+    return float(np.mean(_deviance(replicates, expected) >= _deviance(observed, expected)))
+
+
+def _complaint(rounds: Rounds, expected: Floats, found: dict[str, Any]) -> str:
+    """A plain statement that the model fits badly, and where."""
+    worst = np.argsort(-kl_div(rounds.cases, expected), kind="stable")[:2]
+    misses = [
+        f"{'screens' if rounds.is_screen[k] else 'intervals'} row {rounds.row[k]} "
+        f"({rounds.cases[k]:,} observed, {number(expected[k])} expected)"
+        for k in worst
+    ]
+    return (
+        f"The model fits badly{rounds.in_group(rounds.group[0])}: chi-square "
+        f"{found['chi_square']:.1f} on {found['df']} degrees of freedom (p = "
+        f"{found['pooled_p_value']:.1g} with sparse rows merged). The worst are {listing(misses)}. "
+        "The estimates may be biased and their intervals too narrow."
+    )
+
+
+def _tail(chi_square: float, df: int) -> float:
+    return float(chdtrc(df, chi_square)) if df > 0 else np.nan
+
+
+def _cells(rounds: Rounds, expected: Floats) -> Ints:
+    """Each row's cell, after sparse rows of a like kind and wait are gathered into larger ones."""
+    cell = np.arange(len(expected))
+    gathered: list[int] = []
+    total = 0.0
+    for k in np.lexsort((rounds.start, rounds.waited, rounds.is_screen)):
+        if expected[k] < _SPARSE:
+            gathered.append(k)
+            total += expected[k]
+            if total >= _SPARSE:
+                cell[gathered], gathered, total = k, [], 0.0
+    if gathered:  # too few for a cell of their own, so they join the smallest
+        sizes = np.bincount(cell, expected, len(cell))
+        cell[gathered] = np.where(sizes >= _SPARSE, sizes, np.inf).argmin()
+    return np.unique(cell, return_inverse=True)[1]
+
+
+def pointwise(fitted: FittedSojourn, _: Job, at: Ints) -> Pointwise:
     """The Poisson likelihood of one person at one screen, or followed through one interval.
 
     Each row gives two units: its people without a cancer, and those with one. An interval's people
     are its person-years over its length, so they do not depend on the unit of time.
     """
+    rounds = fitted.rounds
     length = np.where(rounds.is_screen, 1, rounds.end - rounds.start)
     people = np.maximum(rounds.exposure / length, rounds.cases)
 
     def log_likelihood(kinds: Ints) -> Floats:
         row, is_case = np.divmod(kinds, 2)
-        mean = np.empty((len(draws[0].onset_rate), len(kinds)))
+        mean = np.empty((len(at), len(kinds)))
         for g in np.unique(rounds.group[row]):
             own = rounds.group[row] == g
-            mean[:, own] = rounds.take(row[own]).expected(draws[g]) / people[row[own]]
+            within = np.searchsorted(np.flatnonzero(rounds.group == g), row[own])
+            mean[:, own] = fitted.expected_cases(g, at)[:, within] / people[row[own]]
         return np.asarray(is_case * np.log(np.maximum(mean, 1e-300)) - mean)
 
     count = np.column_stack([people - rounds.cases, rounds.cases]).ravel()
@@ -39,13 +243,14 @@ def pointwise(rounds: Rounds, draws: Sequence[Parameters]) -> Pointwise:
     )
 
 
-def replicate(rounds: Rounds, draws: Sequence[Parameters], rng: np.random.Generator) -> Replicates:
+def replicate(fitted: FittedSojourn, _: Job, at: Ints, rng: np.random.Generator) -> Replicates:
     """Cancers by the time since the last screen, and how unevenly they fall among like rows."""
-    gap = rounds.usual_gap
+    gap = fitted.rounds.usual_gap
     keys, columns = [], []
-    for g, label in enumerate(rounds.groups):
-        rows = rounds.take(np.flatnonzero((rounds.group == g) & rounds.informative))
-        simulated = rng.poisson(np.minimum(rows.expected(draws[g]), _MOST_CASES))
+    for g, label in enumerate(fitted.rounds.groups):
+        seen = np.flatnonzero(fitted.groups[g].informative)
+        rows = fitted.groups[g].take(seen)
+        simulated = rng.poisson(np.minimum(fitted.expected_cases(g, at)[:, seen], _MOST_CASES))
         cases = np.vstack([rows.cases, simulated]).astype(float)
         wait = _wait(rows, gap)
         unevenness = []

@@ -7,24 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.sojourn import checks, goodness, joint, report
-from pystan_models.analyses.sojourn.about import about
-from pystan_models.analyses.sojourn.base import SojournBase
-from pystan_models.analyses.sojourn.pool import Parameters, check_lookback
-from pystan_models.analyses.sojourn.schedules import (
-    QUANTITIES,
-    Schedules,
-    read_plans,
-    read_times,
-)
+from pystan_models.analyses.sojourn import checks
+from pystan_models.analyses.sojourn.classical.profile import coordinates, outline
+from pystan_models.analyses.sojourn.fitted import FittedSojourn
+from pystan_models.analyses.sojourn.rounds import Parameters, check_lookback
+from pystan_models.analyses.sojourn.schedules import QUANTITIES, Schedules, read_plans, read_times
 from pystan_models.arguments import positive_number
-from pystan_models.arrays import Floats, Ints
+from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice
-from pystan_models.inference.checking import Replicates
-from pystan_models.inference.intervals import check_interval
-from pystan_models.inference.job import Job
-from pystan_models.inference.pointwise import Pointwise
-from pystan_models.reporting.about import About
+from pystan_models.inference.fit import Fit
+from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.tables.table import column_names
 
 if TYPE_CHECKING:
@@ -34,7 +26,7 @@ _MOST_PANELS = 12
 _MOST_COLOURS = 7
 
 
-class SojournFit(SojournBase):
+class SojournFit(Fit[FittedSojourn]):
     """The result of `fit_sojourn`. For a classical fit, every interval is a profile interval."""
 
     analysis = "sojourn"
@@ -52,15 +44,18 @@ class SojournFit(SojournBase):
             upper``; and Pearson's ``residual``.
         """
         check_interval(interval, prob)
-        self._assumes_bundled_model("The expected count")
-        parts = [
-            rows.to_table().join(estimator.summarise(rows.expected, interval, prob))
-            for rows, estimator in zip(self._groups, self._estimators, strict=True)
-        ]
+        fitted, parts = self.fitted, []
+        fitted.uses_expected("The expected count")
+        for g, rows in enumerate(fitted.groups):
+            if self.method == "ml":
+                figures = fitted.profiles[g].summarise(rows.expected, prob, math.inf)
+            else:
+                figures = summarise(fitted.expected_cases(g), interval, prob)
+            parts.append(rows.to_table().join(figures))
         table = pd.concat(parts, ignore_index=True).rename(columns={"estimate": "expected"})
-        table["expected"] = np.concatenate(self._expected)
+        table["expected"] = np.concatenate(fitted.mean_cases)
         counts = table["observed"].to_numpy(), table["expected"].to_numpy()
-        return table.assign(residual=goodness.residuals(*counts))
+        return table.assign(residual=checks.residuals(*counts))
 
     def goodness_of_fit(self) -> pd.DataFrame:
         """Pearson's chi-square and the deviance of each group's `expected_counts`.
@@ -71,12 +66,12 @@ class SojournFit(SojournBase):
             reliable; and ``fits_badly``, if that is below 0.01. A Bayesian fit adds the posterior
             ``predictive_p_value`` of the deviance.
         """
-        self._assumes_bundled_model("The goodness of fit")
-        table = pd.DataFrame(self._statistics)
+        self.fitted.uses_expected("The goodness of fit")
+        table = pd.DataFrame(checks.goodness_of_fit(self.fitted))
         if self.method == "bayes":
             table["predictive_p_value"] = [
-                goodness.predictive_p_value(rows.cases, rows.expected(each.points), self.seed)
-                for rows, each in zip(self._groups, self._estimators, strict=True)
+                checks.predictive_p_value(rows.cases, self.fitted.expected_cases(g), self.seed)
+                for g, rows in enumerate(self.fitted.groups)
             ]
         return table
 
@@ -106,7 +101,7 @@ class SojournFit(SojournBase):
             "time": [math.nan, math.nan, *times],
         }
         most = np.append([math.inf, math.inf], np.ones(len(times)))
-        return self._derived("The lead time", keys, values, interval, prob, most)
+        return self.fitted.derived("The lead time", keys, values, interval, prob, most)
 
     def sojourn_under(
         self, times: float | Sequence[float], *, interval: str = "eti", prob: float = 0.95
@@ -122,7 +117,9 @@ class SojournFit(SojournBase):
         def shares(at: Parameters) -> Floats:
             return np.asarray(-np.expm1(-np.array(under) / at.mean_sojourn[:, None]))
 
-        return self._derived("The share of sojourns", {"time": under}, shares, interval, prob, 1)
+        return self.fitted.derived(
+            "The share of sojourns", {"time": under}, shares, interval, prob, 1
+        )
 
     def compare_schedules(
         self,
@@ -153,14 +150,14 @@ class SojournFit(SojournBase):
             ``interval_cancers``, ``screen_detected_share`` or ``lead_time_per_cancer``); and
             ``estimate, median, sd, lower, upper``.
         """
-        usual = self._rounds.usual_gap
+        usual = self.fitted.rounds.usual_gap
         if schedules is None:
             schedules = [usual * times for times in (0.5, 1, 1.5, 2)]
         plans = read_plans(schedules, horizon, 6 * usual)
         names = [plan.name for plan in plans]
         if against is not None:
             check_choice("against", against, names)
-        reach = check_lookback(self._rounds.lookback if lookback is None else lookback)
+        reach = check_lookback(self.fitted.rounds.lookback if lookback is None else lookback)
         people = positive_number("people", people)
 
         def values(at: Parameters) -> Floats:
@@ -173,7 +170,9 @@ class SojournFit(SojournBase):
             columns=["schedule", "screens", "horizon", "quantity"],
         )
         most = np.where(keys["quantity"] == "screen_detected_share", 1, math.inf)
-        return self._derived("The comparison of schedules", keys, values, interval, prob, most)
+        return self.fitted.derived(
+            "The comparison of schedules", keys, values, interval, prob, most
+        )
 
     def joint_region(self, *, prob: float = 0.95) -> pd.DataFrame:
         """The outline of the joint confidence region of mean sojourn and false-negative rate.
@@ -186,11 +185,12 @@ class SojournFit(SojournBase):
             one unit of time after onset. ``open`` marks where the region runs on without end.
         """
         check_interval(prob=prob)
-        self._assumes_bundled_model("The joint region")
-        for surface in self._surfaces:
-            if reason := joint.why_no_region(surface):
+        self.fitted.uses_formulas("The joint region")
+        surfaces = [profile.surface for profile in self.fitted.profiles]
+        for surface in surfaces:
+            if reason := surface.why_no_region():
                 raise InputError(f"{reason}, so there is no joint confidence region.")
-        return pd.concat([joint.outline(s, prob) for s in self._surfaces], ignore_index=True)
+        return pd.concat([outline(s, prob) for s in surfaces], ignore_index=True)
 
     def plot_fit(self, *, prob: float = 0.95, groups: Sequence[str] | None = None) -> "Figure":
         """Each row's observed count beside the range of the expected ones.
@@ -202,7 +202,9 @@ class SojournFit(SojournBase):
         from pystan_models.analyses.sojourn import plots
 
         counts = self.expected_counts(prob=prob)
-        worst = pd.DataFrame(self._statistics).sort_values("pooled_p_value")["group"]
+        worst = pd.DataFrame(checks.goodness_of_fit(self.fitted)).sort_values("pooled_p_value")[
+            "group"
+        ]
         shown, which = self._shown(groups, list(worst[:_MOST_PANELS]), "worst fitting")
         return plots.fit(counts[counts["group"].isin(shown)], prob, which)
 
@@ -218,14 +220,14 @@ class SojournFit(SojournBase):
         from pystan_models.analyses.sojourn import plots
 
         check_interval(prob=prob)
-        self._assumes_bundled_model("The joint region")
-        shown, which = self._shown(groups, self._rounds.groups[:_MOST_PANELS], "first")
-        at = [self._rounds.groups.index(group) for group in shown]
+        self.fitted.uses_formulas("The joint region")
+        shown, which = self._shown(groups, self.fitted.rounds.groups[:_MOST_PANELS], "first")
+        at = [self.fitted.rounds.groups.index(group) for group in shown]
         outlines = [
-            None if self._prior_only or joint.why_no_region(s) else joint.outline(s, prob)
-            for s in (self._surfaces[g] for g in at)
+            None if self.fitted.prior_only or s.why_no_region() else outline(s, prob)
+            for s in (self.fitted.profiles[g].surface for g in at)
         ]
-        points = [joint.coordinates(self._estimators[g].points) for g in at]
+        points = [coordinates(self.fitted.points[g]) for g in at]
         return plots.joint_region(shown, outlines, points, prob, which)
 
     def plot_schedules(
@@ -243,36 +245,22 @@ class SojournFit(SojournBase):
         """
         from pystan_models.analyses.sojourn import plots
 
-        shown, which = self._shown(groups, self._rounds.groups[:_MOST_COLOURS], "first")
+        shown, which = self._shown(groups, self.fitted.rounds.groups[:_MOST_COLOURS], "first")
         table = self.compare_schedules(schedules, **options)
         table = table[table["group"].isin(shown)]
-        legend = self._legend(options.get("interval", "eti"), options.get("prob", 0.95)) + which
+        legend = (
+            self.fitted.legend(options.get("interval", "eti"), options.get("prob", 0.95)) + which
+        )
         return plots.schedules(table, options.get("people", 1000), options.get("against"), legend)
 
     def _shown(
         self, groups: Sequence[str] | None, default: Sequence[str], kind: str
     ) -> tuple[list[str], str]:
         """The groups of a plot, and words for its title if they are not all and were not chosen."""
-        every = self._rounds.groups
+        every = self.fitted.rounds.groups
         if not (chosen := column_names("groups", groups)):
             some = f" (the {len(default)} {kind} of {len(every):,} groups)"
-            return list(default), some * (len(default) < len(every))
+            return list(default), some if len(default) < len(every) else ""
         for group in chosen:
             check_choice("Each of groups", group, every)
         return chosen, ""
-
-    def _about(self) -> About:
-        return about(self._details, self.method)
-
-    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
-        return report.figures(self, interval, prob)
-
-    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
-        return report.tables(self, interval, prob)
-
-    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
-        return checks.pointwise(self._rounds, [each.points.take(at) for each in self._estimators])
-
-    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
-        draws = [each.points.take(at) for each in self._estimators]
-        return checks.replicate(self._rounds, draws, rng)

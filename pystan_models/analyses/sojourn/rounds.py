@@ -1,17 +1,129 @@
-"""`Rounds`: a programme's screens and intervals, checked and in one list."""
+"""A programme's screens and intervals in one list, and the cases expected in each.
 
-from collections.abc import Mapping
+The formulas are those of stan/functions/sojourn.stan. Maximum likelihood and schedules need them
+at points and rows that Stan never sees.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.sojourn import histories
-from pystan_models.analyses.sojourn.pool import History, Parameters, Timing
 from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.errors import InputError
+from pystan_models.tables import cells
 from pystan_models.tables.table import collapse
+
+History = tuple[float, ...]
+
+NEVER = "none"  # a history with no screen, in a table
+MOST_SCREENS = 200  # in a history or a schedule
+_ENDLESS = 1e100  # stands for infinity where that would be multiplied by 0
+_CELLS_AT_ONCE = 20_000  # few enough to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """One group's parameters at several points. Model I has no ``decay_rate``."""
+
+    sensitivity: Floats
+    mean_sojourn: Floats
+    onset_rate: Floats
+    decay_rate: Floats | None = None
+
+    @classmethod
+    def decaying(cls, decay_rate: Floats, mean_sojourn: Floats, onset_rate: Floats) -> Self:
+        """Model II. Its sensitivity is the share of detectable cancers found by a first screen."""
+        return cls(1 - 1 / (1 + decay_rate * mean_sojourn), mean_sojourn, onset_rate, decay_rate)
+
+    def take(self, points: Ints | slice) -> Self:
+        return replace(self, **{k: x[points] for k, x in vars(self).items() if x is not None})
+
+
+def check_lookback(lookback: float) -> float:
+    if isinstance(lookback, bool) or not isinstance(lookback, Real) or not float(lookback) >= 0:
+        raise InputError(
+            f"lookback must be a time of 0 or more, or infinity, not {lookback!r}. It is how long "
+            "before time 0 cancers can have become detectable."
+        )
+    return float(lookback)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When each row was observed, and the stretches into which earlier screens cut its past.
+
+    Attributes:
+        duration: The length of an interval, and 0 for a screen.
+        width, elapsed, delay: Shaped (row, screens missed), as in stan/functions/sojourn.stan.
+    """
+
+    duration: Floats
+    width: Floats
+    elapsed: Floats
+    delay: Floats
+
+    @classmethod
+    def of(cls, start: Floats, end: Floats, histories: Sequence[History], lookback: float) -> Self:
+        shape = (len(start), 1 + max(map(len, histories)))
+        width, elapsed, delay = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        for row, history in enumerate(histories):
+            edges = np.array([start[row], *reversed(history), -lookback])
+            n = len(history) + 1
+            width[row, :n] = np.clip(-np.diff(edges), 0, _ENDLESS)
+            elapsed[row, :n] = edges[0] - edges[:-1]
+            delay[row, 1:n] = np.cumsum(np.arange(n - 1) * width[row, : n - 1])
+        return cls(end - start, width, elapsed, delay)
+
+    @property
+    def is_screen(self) -> Bools:
+        return np.asarray(self.duration == 0)
+
+    def rates(self, at: Parameters) -> Floats:
+        """Cases per person screened, or per person-year, shaped (point, row)."""
+        rates = np.empty((len(at.mean_sojourn), len(self.duration)))
+        step = max(1, _CELLS_AT_ONCE // len(self.duration))
+        for first in range(0, len(rates), step):
+            part = np.s_[first : first + step, None]
+            decay = None if at.decay_rate is None else np.minimum(at.decay_rate[part], _ENDLESS)
+            per_onset = self._per_onset(1 / at.mean_sojourn[part], at.sensitivity[part], decay)
+            rates[first : first + step] = at.onset_rate[part] * per_onset
+        return rates
+
+    def _per_onset(self, exit_rate: Floats, sensitivity: Floats, decay: Floats | None) -> Floats:
+        screen = self.is_screen
+        if decay is None:
+            rates = self._constant_pool(exit_rate, 1 - sensitivity)
+            rates[:, screen] *= sensitivity
+        else:
+            rates = self._decaying_pool(exit_rate, decay, slice(None), screened_now=0)
+            rates[:, screen] -= self._decaying_pool(exit_rate, decay, screen, screened_now=1)
+        exits = exit_rate * self.duration[~screen]
+        rates[:, ~screen] = 1 + (1 - exit_rate * rates[:, ~screen]) * np.expm1(-exits) / exits
+        return np.maximum(rates, 0)
+
+    def _constant_pool(self, exit_rate: Floats, miss: Floats) -> Floats:
+        pool = np.zeros((len(exit_rate), len(self.duration)))
+        for width, elapsed in zip(self.width.T[::-1], self.elapsed.T[::-1], strict=True):
+            pool = pool * miss - np.exp(-exit_rate * elapsed) * np.expm1(-exit_rate * width)
+        return pool / exit_rate
+
+    def _decaying_pool(
+        self, exit_rate: Floats, decay: Floats, rows: Bools | slice, screened_now: int
+    ) -> Floats:
+        width, elapsed, delay = self.width[rows].T, self.elapsed[rows].T, self.delay[rows].T
+        pool = np.zeros((len(exit_rate), width.shape[1]))
+        fall = -exit_rate - screened_now * decay
+        for k in range(len(width)):
+            slope = fall - k * decay
+            pool += (
+                np.exp(fall * elapsed[k] - decay * delay[k]) * np.expm1(slope * width[k]) / slope
+            )
+        return pool
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +206,25 @@ class Rounds:
 
     def collapsed(self) -> Self:
         """The informative rows, screens first, with those that differ only in counts added up."""
+        first, cases, pattern = self._patterns
+        exposure = np.bincount(pattern, self.exposure[self.informative]).astype(float)
+        kept = self.take(np.flatnonzero(self.informative)[first])
+        return replace(kept, cases=cases, exposure=exposure)
+
+    def shared_out(self, totals: Floats, positions: Ints) -> Floats:
+        """These rows' shares of expected cases that are shaped (point, `collapsed` row)."""
+        pattern = np.zeros(len(self.cases), dtype=int)
+        pattern[self.informative] = self._patterns[2]
+        exposure = np.where(self.informative, self.exposure, 0)
+        share = exposure / np.bincount(pattern, exposure)[pattern]
+        return np.asarray(totals[:, pattern[positions]] * share[positions])
+
+    @cached_property
+    def _patterns(self) -> tuple[Ints, Ints, Ints]:
         kept = self.take(np.flatnonzero(self.informative))
         place = {history: k for k, history in enumerate(sorted(set(kept.history)))}
         pasts = np.array([place[history] for history in kept.history])
-        keys = [1 - kept.is_screen, kept.group, kept.start, kept.end, pasts]
-        first, cases, pattern = collapse(keys, kept.cases)
-        exposure = np.bincount(pattern, kept.exposure).astype(float)
-        return replace(kept.take(first), cases=cases, exposure=exposure)
+        return collapse([1 - kept.is_screen, kept.group, kept.start, kept.end, pasts], kept.cases)
 
     def in_group(self, group: int) -> str:
         """Words that place a remark in a group, or nothing if there are no groups."""
@@ -114,7 +238,9 @@ class Rounds:
                 "row": self.row,
                 "start": self.start,
                 "end": self.end,
-                "previous_screens": [histories.as_text(history) for history in self.history],
+                "previous_screens": [
+                    " ".join(map(cells.as_text, history)) or NEVER for history in self.history
+                ],
                 "exposure": self.exposure,
                 "observed": self.cases,
             }
@@ -130,7 +256,7 @@ class Rounds:
             table["row"].tolist(),
             table["start"].to_numpy(),
             table["end"].to_numpy(),
-            [histories.from_text(text) for text in table["previous_screens"]],
+            [() if h == NEVER else tuple(map(float, h.split())) for h in table["previous_screens"]],
             table["exposure"].to_numpy(),
             table["observed"].to_numpy(),
         )

@@ -7,14 +7,12 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pystan_models.analyses.sojourn.pool import (
+from pystan_models.analyses.sojourn.rounds import (
     MOST_SCREENS,
     History,
     Parameters,
     Timing,
-    check_lookback,
 )
 from pystan_models.arguments import positive_number
 from pystan_models.arrays import Floats
@@ -50,57 +48,6 @@ class Plan:
         found, surfaced = rates[:, timing.is_screen].sum(axis=1), rates @ timing.duration
         share = found / (found + surfaced)
         return np.column_stack([found, surfaced, share, share * at.mean_sojourn])
-
-
-def compare_schedules(
-    schedules: Schedules,
-    *,
-    mean_sojourn: float,
-    onset_rate: float,
-    sensitivity: float | None = None,
-    decay_rate: float | None = None,
-    horizon: float | None = None,
-    lookback: float = math.inf,
-    people: float = 1000,
-) -> pd.DataFrame:
-    """The cancers that each schedule would find and miss, from stated parameters.
-
-    Everybody is unscreened before time 0, attends every screen, and is followed to the horizon.
-
-    Args:
-        schedules: A list, or a dict by name. A number is a regular schedule: the time between
-            screens, from 0 up to and including the horizon. A list holds the times of the screens.
-            So ``[1, 2, [0, 1, 3, 6]]`` is three schedules.
-        mean_sojourn: The mean time for which a cancer is detectable before it surfaces.
-        onset_rate: Cancers that become detectable, per person-year.
-        sensitivity: The chance that a screen finds a detectable cancer (Model I).
-        decay_rate: In its place, the rate at which the chance of a miss falls (Model II).
-        horizon: When counting stops. By default, at the last of the listed times.
-        lookback: How long before time 0 cancers can have become detectable.
-        people: How many people the counts are for.
-
-    Returns:
-        A row per ``schedule``: its number of ``screens``, ``screen_detected``,
-        ``interval_cancers``, ``screen_detected_share``, and ``lead_time_per_cancer``, the mean
-        over all those cancers with 0 for an interval cancer.
-    """
-    if (sensitivity is None) == (decay_rate is None):
-        raise InputError("Give one of sensitivity (Model I) and decay_rate (Model II).")
-    sojourn = np.array([positive_number("mean_sojourn", mean_sojourn)])
-    onset = np.array([positive_number("onset_rate", onset_rate)])
-    if decay_rate is not None:
-        decay = math.inf if decay_rate == math.inf else positive_number("decay_rate", decay_rate)
-        at = Parameters.decaying(np.array([decay]), sojourn, onset)
-    elif isinstance(sensitivity, Real) and 0 <= sensitivity <= 1:
-        at = Parameters(np.array([sensitivity], dtype=float), sojourn, onset)
-    else:
-        raise InputError(f"sensitivity must lie from 0 to 1, such as 0.9, not {sensitivity!r}.")
-    lookback, people = check_lookback(lookback), positive_number("people", people)
-    rows = [
-        (plan.name, len(plan.times), *plan.outcomes(at, lookback, people)[0])
-        for plan in read_plans(schedules, horizon)
-    ]
-    return pd.DataFrame(rows, columns=["schedule", "screens", *QUANTITIES])
 
 
 def read_times(name: str, times: Any) -> History:

@@ -1,7 +1,7 @@
 """The analysis of a validation study in words, for reports."""
 
 from pystan_models.analyses.validation.counts import Counts
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 
 _SHARES = {
     "sensitivity": "the share of true cases that were reported",

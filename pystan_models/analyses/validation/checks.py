@@ -6,8 +6,8 @@ from scipy.special import expit, log_expit
 
 from pystan_models.analyses.validation.counts import Counts
 from pystan_models.arrays import Floats, Ints
-from pystan_models.inference.checking import Replicates
-from pystan_models.inference.pointwise import Pointwise
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
 
 _STATISTICS = (
     "positive reports",

@@ -10,13 +10,13 @@ from pystan_models.analyses.validation import checks, classical
 from pystan_models.analyses.validation.about import about
 from pystan_models.analyses.validation.counts import REPORTS, Counts
 from pystan_models.arrays import Ints
-from pystan_models.inference.checking import Replicates
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.job import Job
 from pystan_models.inference.outputs import KEY_COLUMNS, LABELS
-from pystan_models.inference.pointwise import Pointwise
 from pystan_models.reporting import text
-from pystan_models.reporting.about import About
+from pystan_models.reporting.report import About
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

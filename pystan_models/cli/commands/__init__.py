@@ -1,5 +1,5 @@
-"""A module per analysis, found by `main`.
+"""What an analysis's commands have beyond their functions' signatures, if anything.
 
-Each has ``ANALYSES``, a list of `AnalysisCommand`, and may have lists of click commands:
-``SIMULATORS``, which go under ``simulate``, and ``COMMANDS``, which stand alone.
+A module is named after its analysis. Its list ``COMMANDS`` holds any of `AnalysisCommand`,
+`SimulateCommand` and click commands that stand alone.
 """

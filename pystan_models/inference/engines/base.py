@@ -1,7 +1,7 @@
 """What an engine must do, and the draws that it returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -25,11 +25,43 @@ _STATISTICS = {
 
 
 @dataclass(frozen=True)
+class Tuning:
+    """What the sampler starts with.
+
+    Attributes:
+        inverse_metrics: One for each chain. Stan keeps it through a warm-up of under 150
+            iterations, and adapts it in a longer one.
+        step_size: If there is one, nothing is adapted.
+    """
+
+    inverse_metrics: Sequence[Floats] | None = None
+    step_size: float | None = None
+
+
+UNTUNED = Tuning()
+
+
+@dataclass(frozen=True)
 class Draws:
-    """Stan's variables and the sampler's statistics, each shaped (chain, draw, ...)."""
+    """Stan's variables and the sampler's statistics, each shaped (chain, draw, ...).
+
+    ``inverse_metrics`` are those that the chains ended with. They are not saved.
+    """
 
     variables: dict[str, Floats]
     statistics: dict[str, Floats]
+    inverse_metrics: Sequence[Floats] | None = None
+
+    def followed_by(self, later: Self) -> Self:
+        """Both runs of the same chains, end to end. It empties ``later``, to save memory."""
+
+        def joined(first: dict[str, Floats], second: dict[str, Floats]) -> dict[str, Floats]:
+            return {name: np.hstack([values, second.pop(name)]) for name, values in first.items()}
+
+        variables = joined(self.variables, later.variables)
+        return replace(
+            self, variables=variables, statistics=joined(self.statistics, later.statistics)
+        )
 
     @classmethod
     def from_columns(cls, *tables: tuple[Sequence[str], Floats]) -> Self:
@@ -63,11 +95,19 @@ class Engine(Protocol):
         inits: Sequence[Values],
         seed: int,
         settings: Settings,
-        progress: bool,
+        progress: bool | str,
+        tuning: Tuning = UNTUNED,
     ) -> Draws:
-        """Run NUTS. Stan picks starting values for the parameters that ``inits`` leaves out."""
+        """Run NUTS. Stan picks starting values for the parameters that ``inits`` leaves out.
+
+        ``progress`` says whether to show a bar, and as text, what the run is for.
+        """
         ...
 
     def log_density(self, source: Source, data: Values, point: Values) -> tuple[float, Floats]:
         """The log density with its Jacobian, and its gradient on the unconstrained scale."""
+        ...
+
+    def log_densities(self, source: Source, data: Values, points: Sequence[Values]) -> Floats:
+        """The log density at each point."""
         ...

@@ -11,17 +11,18 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cmdstanpy
+import numpy as np
 import platformdirs
 import psutil
 from filelock import FileLock
 
 from pystan_models.arrays import Floats
 from pystan_models.errors import EngineError, ProgramError
-from pystan_models.inference.engines.base import Draws, Values
+from pystan_models.inference.engines.base import UNTUNED, Draws, Tuning, Values
 from pystan_models.inference.progress import progress_bar
 from pystan_models.inference.sampler import Settings
 from pystan_models.inference.source import Source
@@ -154,9 +155,10 @@ class CmdStanEngine:
         inits: Sequence[Values],
         seed: int,
         settings: Settings,
-        progress: bool,
+        progress: bool | str,
+        tuning: Tuning = UNTUNED,
     ) -> Draws:
-        executable = self.executable(source, announce=progress)
+        executable = self.executable(source, announce=bool(progress))
         with _running(source) as scratch, progress_bar(settings, progress):
             fit = cmdstanpy.CmdStanModel(exe_file=executable).sample(
                 data=dict(data),
@@ -167,16 +169,21 @@ class CmdStanEngine:
                 force_one_process_per_chain=True,
                 iter_warmup=settings.warmup,
                 iter_sampling=settings.draws,
-                adapt_delta=settings.adapt_delta,
+                adapt_delta=settings.adapt_delta if tuning.step_size is None else None,
                 max_treedepth=settings.max_treedepth,
                 metric=settings.metric,
+                inv_metric=tuning.inverse_metrics and list(tuning.inverse_metrics),
+                step_size=tuning.step_size,
+                adapt_engaged=tuning.step_size is None,
                 output_dir=scratch,
                 sig_figs=_DIGITS,
                 refresh=10,
                 show_progress=False,
-                show_console=progress,
+                show_console=bool(progress),
             )
-            return Draws.from_columns((fit.column_names, fit.draws().swapaxes(0, 1)))
+            draws = Draws.from_columns((fit.column_names, fit.draws().swapaxes(0, 1)))
+            adapted = fit.inv_metric if tuning.step_size is None else None
+            return replace(draws, inverse_metrics=None if adapted is None else list(adapted))
 
     def log_density(self, source: Source, data: Values, point: Values) -> tuple[float, Floats]:
         executable = self.executable(source)
@@ -184,6 +191,9 @@ class CmdStanEngine:
             model = cmdstanpy.CmdStanModel(exe_file=executable)
             row = model.log_prob(dict(point), dict(data), sig_figs=_DIGITS).to_numpy()[0]
         return float(row[0]), row[1:]
+
+    def log_densities(self, source: Source, data: Values, points: Sequence[Values]) -> Floats:
+        return np.array([self.log_density(source, data, point)[0] for point in points])
 
 
 def _is_build_option(variable: str) -> bool:

@@ -7,6 +7,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from pystan_models.arrays import Floats
 from pystan_models.errors import EngineError, ProgramError, warn
 from pystan_models.inference.engines import helper_process
-from pystan_models.inference.engines.base import Draws, Values
+from pystan_models.inference.engines.base import UNTUNED, Draws, Tuning, Values
 from pystan_models.inference.progress import progress_bar
 from pystan_models.inference.sampler import Settings
 from pystan_models.inference.source import Source
@@ -55,11 +56,12 @@ class EmbeddedEngine:
         inits: Sequence[Values],
         seed: int,
         settings: Settings,
-        progress: bool,
+        progress: bool | str,
+        tuning: Tuning = UNTUNED,
     ) -> Draws:
         model = build(source, data, seed)
         try:
-            starts = _starting_points(model, source, inits, seed)
+            starts = starting_points(model, source, inits, seed)
             with progress_bar(settings, progress):
                 fit = model.sample(
                     chains=settings.chains,
@@ -70,19 +72,29 @@ class EmbeddedEngine:
                     delta=settings.adapt_delta,
                     max_depth=settings.max_treedepth,
                     metric=settings.metric,
+                    inv_metric=tuning.inverse_metrics,
+                    step_size=tuning.step_size,
+                    adapt_engaged=tuning.step_size is None,
                     inits=starts,
                     refresh=10 if progress else 0,
                 )
         except RuntimeError as error:
             raise EngineError(f"Stan could not sample: {source.relocate(str(error))}") from None
-        statistics = (stanli.SAMPLER_COLUMNS, fit.sampler_stats)
-        return Draws.from_columns(statistics, (fit.names, fit.draws()))
+        return replace(_draws(fit), inverse_metrics=fit.inv_metric)
 
     @thread_safe
     def log_density(self, source: Source, data: Values, point: Values) -> tuple[float, Floats]:
         model = build(source, data)
         value, gradient = model.log_prob_grad(unconstrain(model, source, point))
         return float(value), gradient
+
+    @thread_safe
+    def log_densities(self, source: Source, data: Values, points: Sequence[Values]) -> Floats:
+        model = build(source, data)
+        try:
+            return np.array([model.log_prob_grad(unconstrain(model, source, p))[0] for p in points])
+        except RuntimeError as error:
+            raise EngineError(source.relocate(str(error))) from None
 
 
 @functools.lru_cache(maxsize=16)
@@ -132,21 +144,31 @@ def unconstrain(model: Any, source: Source, point: Values) -> Floats:
         ) from None
 
 
-def _starting_points(model: Any, source: Source, inits: Sequence[Values], seed: int) -> Floats:
-    """stanli takes whole points only, so a chain of one tiny step supplies the missing values."""
-    if missing := _sized_parameters(model) - set(inits[0]):
-        probe = model.sample(
-            chains=len(inits),
-            seed=seed,
-            warmup=0,
-            samples=1,
-            adapt_engaged=False,
-            step_size=1e-10,
-            max_depth=1,
-            refresh=0,
-        )
-        inits = [
-            {**{name: probe.draws(name)[chain, 0] for name in missing}, **given}
-            for chain, given in enumerate(inits)
-        ]
+def starting_points(model: Any, source: Source, inits: Sequence[Values], seed: int) -> Floats:
+    """Points on the sampler's scale. Stan picks the values that ``inits`` leaves out."""
+    if _sized_parameters(model) - set(inits[0]):
+        picked = constrain(model, source, len(inits), seed)
+        inits = [{**values, **given} for values, given in zip(picked, inits, strict=True)]
     return np.array([unconstrain(model, source, point) for point in inits])
+
+
+def constrain(model: Any, source: Source, points: Floats | int, seed: int) -> list[Values]:
+    """The parameters at these points of the sampler's scale, or at so many of Stan's own starts.
+
+    stanli gives them only as draws, so each point starts a chain of one tiny step.
+    """
+    chains, inits = (points, None) if isinstance(points, int) else (len(points), points)
+    still = {"adapt_engaged": False, "step_size": 1e-10, "max_depth": 1, "parallel_chains": 1}
+    try:
+        fit = model.sample(
+            chains=chains, inits=inits, seed=seed, warmup=0, samples=1, refresh=0, **still
+        )
+    except RuntimeError as error:
+        raise EngineError(f"Stan could not sample: {source.relocate(str(error))}") from None
+    blocks = source.variables()
+    values = {n: x for n, x in _draws(fit).variables.items() if blocks.get(n) == "parameters"}
+    return [{name: x[chain, 0] for name, x in values.items()} for chain in range(chains)]
+
+
+def _draws(fit: Any) -> Draws:
+    return Draws.from_columns((stanli.SAMPLER_COLUMNS, fit.sampler_stats), (fit.names, fit.draws()))

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from pystan_models import datasets
-from pystan_models.analyses.sojourn import SojournFit, compare_schedules, fit_sojourn
+from pystan_models.analyses.sojourn.api import compare_schedules, fit_sojourn
+from pystan_models.analyses.sojourn.results import SojournFit
 from pystan_models.errors import ModelWarning
 from pystan_models.inference.distributions import Fixed
 from pystan_models.inference.sampler import Sampler
@@ -66,7 +67,7 @@ def _tables() -> list[pd.DataFrame]:
 
 
 def _fit(
-    tables: list[pd.DataFrame] | None = None, method: str = "ml", **options: Any
+    tables: list[pd.DataFrame] | None = None, method: Literal["bayes", "ml"] = "ml", **options: Any
 ) -> SojournFit:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)  # the bad fit has rows of its own

@@ -1,0 +1,231 @@
+"""One group's Poisson likelihood: its maximum, and the regions that lie near it.
+
+The best onset rate has a closed form, which leaves a surface over two coordinates:
+
+- ``detection``, the log of Model I's sensitivity, or of x / (1 + x) with x Model II's decay rate
+  times the study's span. It is 0 for a screen that misses nothing, which is a possible estimate.
+- ``sojourn``, the log of the mean sojourn over the study's span.
+
+Neither depends on the unit of time. They are searched far beyond any plausible value, and what
+lies near those outer edges stands for 0 or infinity.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from pystan_models.analyses.sojourn.rounds import Parameters, Rounds
+from pystan_models.arrays import Bools, Floats
+from pystan_models.errors import listing
+from pystan_models.inference.profile_likelihood import Curves, highest, outermost
+
+_DETECTIONS = np.log(np.append(np.geomspace(1e-6, 0.05, 12), np.linspace(0.1, 1, 19)))
+_SOJOURNS = np.log(np.geomspace(1e-5, 1e5, 47))
+_REMOTE = np.log(100)  # this near an outer edge
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Region:
+    """A mesh over the points within some deviance of the maximum, shaped (across, along).
+
+    Each column has one ``detection``, and runs from the least to the greatest ``sojourn``. Both
+    ways, the points are evenly spaced in angle, as on a globe, so that smooth quantities stay
+    smooth at the edge. ``slack`` is the deviance left over, for the onset rate to use.
+    """
+
+    detection: Floats
+    sojourn: Floats
+    slack: Floats
+
+
+class Surface:
+    """The log likelihood of one group's rows, with some quantities ``fixed`` at known values."""
+
+    def __init__(self, rounds: Rounds, decaying: bool, fixed: Mapping[str, float]) -> None:
+        self.rounds, self.decaying, self.fixed = rounds.collapsed(), decaying, fixed
+        self.span = self.rounds.span
+        self.detection_name = "decay_rate" if decaying else "sensitivity"
+        self.names = (self.detection_name, "mean_sojourn", "onset_rate")
+        self.free = np.array([name not in fixed for name in self.names])
+        self._detections, self._sojourns = _DETECTIONS, _SOJOURNS
+        if (known := fixed.get(self.detection_name)) is not None:
+            self._detections = np.log([1 - 1 / (1 + known * self.span) if decaying else known])
+        if "mean_sojourn" in fixed:
+            self._sojourns = np.log([fixed["mean_sojourn"] / self.span])
+
+    def parameters(self, detection: Floats, sojourn: Floats) -> Parameters:
+        """The parameters at these coordinates, flattened, with the best onset rate for each."""
+        at = self._with_unit_onset(detection, sojourn)
+        return replace(at, onset_rate=self._onset(self.rounds.expected(at)))
+
+    def height(self, detection: Floats, sojourn: Floats) -> Floats:
+        """The log likelihood, up to a constant, at the best onset rate."""
+        expected = self.rounds.expected(self._with_unit_onset(detection, sojourn))
+        expected *= self._onset(expected)[:, None]
+        cases = self.rounds.cases
+        logs = np.log(np.maximum(expected[:, cases > 0] / cases[cases > 0], 1e-300))
+        heights = logs @ cases[cases > 0] + (cases.sum() - expected.sum(axis=1))
+        return np.asarray(heights).reshape(np.broadcast(detection, sojourn).shape)
+
+    def remote(self, detection: Floats, sojourn: Floats) -> Bools:
+        """Whether points are so near an outer edge that they stand for 0 or infinity."""
+        faint = (detection < _DETECTIONS[0] + _REMOTE) & self.free[0]
+        return np.asarray(faint | ((abs(sojourn) > _SOJOURNS[-1] - _REMOTE) & self.free[1]))
+
+    @cached_property
+    def peak(self) -> tuple[Floats, Floats, float]:
+        """``detection`` and ``sojourn`` at the maximum, as arrays of one, and its height."""
+        return self._climb(self._detections, self._sojourns)
+
+    @cached_property
+    def nearby_peak(self) -> tuple[Floats, Floats, float]:
+        """The same among the points that are not remote."""
+        if not self.remote(*self.peak[:2]).any():
+            return self.peak
+        detections, sojourns, zero = self._detections, self._sojourns, np.zeros(1)
+        return self._climb(
+            detections[~self.remote(detections, zero)], sojourns[~self.remote(zero, sojourns)]
+        )
+
+    def region(self, deviance: float, along: int = 97, across: int = 49) -> Region:
+        """The points whose deviance from the maximum is at most this."""
+        best_detection, best_sojourn, top = self.peak
+        level = top - deviance / 2
+        detections = _spread(*self._detection_range(level), along)
+        curves = self._curves(detections)
+        heights = curves(self._sojourns[None])
+        ridge, ridge_height = highest(curves, self._sojourns, heights)
+        sojourn = _spread(*outermost(curves, self._sojourns, heights, ridge, level), across).T
+        detection = np.broadcast_to(detections, sojourn.shape)
+        # A region need not be convex: a point that falls in a gap is moved to one that does not.
+        height = self.height(detection, sojourn)
+        gap = height < level - 1e-6
+        on_ridge = ridge_height >= level - 1e-6
+        return Region(
+            np.where(gap & ~on_ridge, best_detection, detection),
+            np.where(gap, np.where(on_ridge, ridge, best_sojourn), sojourn),
+            2 * np.maximum(np.where(gap, np.where(on_ridge, ridge_height, top), height) - level, 0),
+        )
+
+    def onset_factors(self, slack: Floats) -> list[Floats]:
+        """The least and greatest multiples of the best onset rate that use up this deviance."""
+        if not self.free[2]:
+            return [np.ones_like(slack)]
+        excess = np.maximum(slack, 1e-14) / (2 * self.rounds.cases.sum())
+        factors = []
+        for log in (-np.sqrt(2 * excess), np.sqrt(2 * excess)):
+            for _ in range(12):  # Newton's method on exp(x) - 1 - x = excess
+                log = log - (np.expm1(log) - log - excess) / np.expm1(log)
+            factors.append(np.exp(log))
+        return factors
+
+    def nudged(self, detection: Floats, sojourn: Floats) -> Parameters:
+        """One point, and then that point after a small step down in each free coordinate."""
+        steps = -_STEP * np.vstack([np.zeros(3), np.eye(3)[self.free]])
+        at = self._with_unit_onset(detection + steps[:, 0], sojourn + steps[:, 1])
+        return replace(
+            at, onset_rate=self.parameters(detection, sojourn).onset_rate * np.exp(steps[:, 2])
+        )
+
+    def root_information(self, nudged: Parameters) -> Floats:
+        """A matrix (coordinate, row) that, times its transpose, is the expected information."""
+        expected = self.rounds.expected(nudged)
+        return np.asarray(slopes(expected) / np.sqrt(np.maximum(expected[0], 1e-300)))
+
+    @property
+    def identified(self) -> bool:
+        """Whether rows at these times could tell the free parameters apart, given enough people."""
+        detection = np.log([0.7]) if self.free[0] else self._detections
+        sojourn = np.log([0.4]) if self.free[1] else self._sojourns
+        logs = np.log(np.maximum(self.rounds.expected(self.nudged(detection, sojourn)), 1e-300))
+        return (
+            not self.free.any() or np.linalg.matrix_rank(slopes(logs), tol=1e-5) == self.free.sum()
+        )
+
+    def why_no_maximum(self) -> str | None:
+        """Why the counts alone cannot give estimates, if they cannot."""
+        rounds = self.rounds
+        where = rounds.in_group(rounds.group[0])
+        if not rounds.cases[rounds.is_screen].any():
+            return f"No screen found a cancer{where}"
+        if not self.identified:
+            free = [name for name in self.names if name not in self.fixed]
+            return f"The rows{where} are too few, or too much alike, to tell {listing(free)} apart"
+        return None
+
+    def why_no_region(self) -> str | None:
+        """Why there is no joint confidence region, if there is none."""
+        for name in self.names[:2]:
+            if name in self.fixed:
+                return f"{name}{self.rounds.in_group(self.rounds.group[0])} is fixed"
+        return self.why_no_maximum()
+
+    def _with_unit_onset(self, detection: Floats, sojourn: Floats) -> Parameters:
+        detection, sojourn = (x.ravel() for x in np.broadcast_arrays(detection, sojourn))
+        one = np.ones(len(detection))
+        mean = self.span * np.exp(sojourn) if self.free[1] else self.fixed["mean_sojourn"] * one
+        if not self.free[0]:
+            value = self.fixed[self.detection_name] * one
+        elif self.decaying:
+            with np.errstate(divide="ignore"):
+                value = 1 / (self.span * abs(np.expm1(-detection)))
+        else:
+            value = np.exp(detection)
+        return (Parameters.decaying if self.decaying else Parameters)(value, mean, one)
+
+    def _onset(self, per_onset: Floats) -> Floats:
+        if not self.free[2]:
+            return np.full(len(per_onset), self.fixed["onset_rate"])
+        return np.asarray(max(self.rounds.cases.sum(), 0.5) / per_onset.sum(axis=1))
+
+    def _curves(self, detections: Floats) -> Curves:
+        return lambda sojourn: self.height(detections[:, None], sojourn)
+
+    def _ridge(self, detections: Floats, sojourns: Floats) -> tuple[Floats, Floats]:
+        """For each ``detection``, the best ``sojourn`` and its height."""
+        curves = self._curves(detections)
+        return highest(curves, sojourns, curves(sojourns[None]))
+
+    def _profile(self, detection: float, sojourns: Floats) -> float:
+        return float(self._ridge(np.array([detection]), sojourns)[1][0])
+
+    def _climb(self, detections: Floats, sojourns: Floats) -> tuple[Floats, Floats, float]:
+        heights = self._ridge(detections, sojourns)[1]
+        best = int(heights.argmax())
+        detection = detections[[best]]
+        if len(detections) > 1:
+            bounds = detections[max(best - 1, 0)], detections[min(best + 1, len(detections) - 1)]
+            found = optimize.minimize_scalar(
+                lambda x: -self._profile(x, sojourns), bounds=bounds, options={"xatol": 1e-8}
+            )
+            if -found.fun > heights[best] + 1e-9:  # a tie leaves it on the boundary
+                detection = np.array([found.x])
+        sojourn, height = self._ridge(detection, sojourns)
+        return detection, sojourn, float(height[0])
+
+    def _detection_range(self, level: float) -> tuple[float, float]:
+        detections = np.union1d(self._detections, self.peak[0])
+        reached = np.flatnonzero(self._ridge(detections, self._sojourns)[1] >= level)
+
+        def crossing(inside: int, outside: int) -> float:
+            if not 0 <= outside < len(detections):
+                return float(detections[inside])
+            ends = detections[inside], detections[outside]
+            return float(optimize.brentq(lambda x: self._profile(x, self._sojourns) - level, *ends))
+
+        return crossing(reached[0], reached[0] - 1), crossing(reached[-1], reached[-1] + 1)
+
+
+def slopes(values: Floats) -> Floats:
+    """Derivatives by each free coordinate, from values at the points of `Surface.nudged`."""
+    return np.asarray((values[0] - values[1:]) / _STEP)
+
+
+def _spread(low: Floats | float, high: Floats | float, points: int) -> Floats:
+    """Points from low to high, on a new last axis, evenly spaced in angle."""
+    share = (1 - np.cos(np.linspace(0, np.pi, points))) / 2
+    return np.asarray(np.multiply.outer(low, 1 - share) + np.multiply.outer(high, share))

@@ -1,0 +1,96 @@
+"""A fit's rounds and parameters, by either method."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.analyses.sojourn.classical.profile import Ceiling, Profile, Quantities
+from pystan_models.analyses.sojourn.classical.surface import Surface
+from pystan_models.analyses.sojourn.model import quantities
+from pystan_models.analyses.sojourn.rounds import Parameters, Rounds
+from pystan_models.arrays import Floats, Ints
+from pystan_models.errors import InputError
+from pystan_models.inference.fitted import Fitted
+from pystan_models.inference.intervals import check_interval, summarise
+
+
+class FittedSojourn(Fitted):
+    """Its lists have an item for each group."""
+
+    @cached_property
+    def rounds(self) -> Rounds:
+        return Rounds.from_table(self.tables["rounds"], self.details)
+
+    @cached_property
+    def groups(self) -> list[Rounds]:
+        return [self.rounds.of_group(g) for g in range(len(self.rounds.groups))]
+
+    @property
+    def decaying(self) -> bool:
+        return bool(self.details["false_negative"] == "decaying")
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        pairs = zip(self.groups, self.details["fixed"], strict=True)
+        return [Profile(Surface(rows, self.decaying, fixed)) for rows, fixed in pairs]
+
+    @cached_property
+    def points(self) -> list[Parameters]:
+        """The draws, or the maximum."""
+        if self.method == "ml":
+            return [profile.points for profile in self.profiles]
+        names, size = quantities(self.decaying), len(self.groups)
+        for name in names:
+            if not self.has(name) or self.draws(name).shape[1:] != (size,):
+                raise InputError(f"This needs draws of {name} for each group. The fit has none.")
+        return [Parameters(*(self.draws(name)[:, g] for name in names)) for g in range(size)]
+
+    def expected_cases(self, group: int, at: Ints | slice = slice(None)) -> Floats:
+        """In each of a group's rows, shaped (point, row)."""
+        if (totals := self._from_stan) is None:
+            return self.groups[group].expected(self.points[group].take(at))
+        return self.rounds.shared_out(totals[at], np.flatnonzero(self.rounds.group == group))
+
+    @cached_property
+    def mean_cases(self) -> list[Floats]:
+        return [self.expected_cases(g).mean(axis=0) for g in range(len(self.groups))]
+
+    @cached_property
+    def _from_stan(self) -> Floats | None:
+        return self.expected("expected_cases")
+
+    def derived(
+        self,
+        what: str,
+        keys: Mapping[str, Any] | pd.DataFrame,
+        values: Quantities,
+        interval: str,
+        prob: float,
+        most: Ceiling,
+    ) -> pd.DataFrame:
+        """A function of the parameters in every group, with a row of ``keys`` for each value."""
+        check_interval(interval, prob)
+        self.uses_formulas(what)
+        parts = []
+        for g, label in enumerate(self.rounds.groups):
+            if self.method == "ml":
+                figures = self.profiles[g].summarise(values, prob, most)
+            else:
+                figures = summarise(values(self.points[g]), interval, prob)
+            parts.append(pd.DataFrame(keys).join(figures))
+            parts[-1].insert(0, "group", label)
+        return pd.concat(parts, ignore_index=True)
+
+    def classical_estimates(self, prob: float) -> pd.DataFrame:
+        names = quantities(self.decaying)
+
+        def values(at: Parameters) -> Floats:
+            return np.column_stack([getattr(at, name) for name in names])
+
+        most = np.array([1 if name == "sensitivity" else math.inf for name in names])
+        table = self.derived("", {"quantity": names}, values, "eti", prob, most)
+        return table.sort_values("quantity", key=lambda q: q.map(names.index), kind="stable")

@@ -1,0 +1,36 @@
+"""Predictive checks: statistics of the data beside those of data simulated from the model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.arrays import Floats
+from pystan_models.reporting.labels import LABELS
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """Statistics of the data, and of data simulated from each of some draws.
+
+    Attributes:
+        observed: A row per statistic: ``statistic``, any of ``group, test, term``, ``observed``.
+        simulated: Shaped (draw, statistic).
+    """
+
+    observed: pd.DataFrame
+    simulated: Floats
+
+    def table(self, prob: float) -> pd.DataFrame:
+        """The table of `Fit.predictive_check`."""
+        table = self.observed.reindex(columns=["statistic", *LABELS, "observed"])
+        table[list(LABELS)] = table[list(LABELS)].astype(object).fillna("").astype(str)
+        observed, simulated = table["observed"].to_numpy(), self.simulated
+        lower, upper = np.quantile(simulated, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+        return table.reset_index(drop=True).assign(
+            predicted=simulated.mean(axis=0),
+            lower=lower,
+            upper=upper,
+            tail=((simulated > observed) + 0.5 * (simulated == observed)).mean(axis=0),
+            outside=(observed < lower) | (observed > upper),
+        )

@@ -1,0 +1,124 @@
+"""`Analysis`: the one description of an analysis, through which the shared code reaches it."""
+
+import inspect
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+from typing_extensions import TypeVar
+
+from pystan_models.arguments import check_choices, without_aliases
+from pystan_models.arrays import Ints
+from pystan_models.checks.loo import Pointwise
+from pystan_models.checks.predictive import Replicates
+from pystan_models.errors import InputError
+from pystan_models.inference.calls import Call
+from pystan_models.inference.declarations import Program
+from pystan_models.inference.fitted import Fitted
+from pystan_models.inference.job import Job
+from pystan_models.inference.record import Record
+from pystan_models.reporting.report import About
+from pystan_models.tables.reading import TableLike, as_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Figures: TypeAlias = "list[tuple[str, Figure]]"  # each after its caption
+Tables: TypeAlias = list[tuple[str, pd.DataFrame]]  # each after its heading
+
+
+class _Named(Protocol):
+    analysis: ClassVar[str]
+
+
+F = TypeVar("F", bound=_Named)
+S = TypeVar("S", bound=Fitted, default=Any)
+
+
+def _nothing(*_: Any) -> list[Any]:
+    return []
+
+
+@dataclass(eq=False, kw_only=True)
+class Analysis(Generic[F, S]):
+    """What an analysis gives the shared code.
+
+    Attributes:
+        result: Its subclass of `Fit`.
+        fitted: Its subclass of `Fitted`.
+        programs: Its Stan programs.
+        pointwise: Each person's log likelihood at the draws in these positions. Up to a constant
+            the total must be the program's, which is how an edit to the likelihood is found.
+        replicate: Statistics of the data, and of data simulated from those draws.
+        problems: Failures of the computation that only this analysis can see.
+        cautions: Doubts about the model that the estimates raise.
+        classical_estimates: Given ``prob``: ``quantity``, any labels, ``estimate, sd, lower,
+            upper``.
+        printed_rows: Of the summary's rows with a headline quantity, those to print.
+        about: The fit in words, for its report.
+        figures, tables: What a report adds to the estimates, given ``interval`` and ``prob``.
+        from_expected: The fit's methods that call `Fitted.uses_expected`.
+        from_formulas: Those that call `Fitted.uses_formulas`.
+        priors_with_jacobians: Priors that ``lprior`` already has on their log or logit scale.
+        body, function: The fit function as written and as users call it; `fit_function` sets them.
+    """
+
+    result: type[F]
+    fitted: Callable[[Record], S]
+    programs: Sequence[Program]
+    pointwise: Callable[[S, Job, Ints], Pointwise]
+    replicate: Callable[[S, Job, Ints, np.random.Generator], Replicates]
+    problems: Callable[[S], list[str]] = _nothing
+    cautions: Callable[[S], list[str]] = _nothing
+    classical_estimates: Callable[[S, float], pd.DataFrame] | None = None
+    printed_rows: Callable[[S, pd.DataFrame], pd.DataFrame] | None = None
+    about: Callable[[S], About]
+    figures: Callable[[F, str, float], Figures] = _nothing
+    tables: Callable[[F, str, float], Tables] = _nothing
+    from_expected: Sequence[str] = ()
+    from_formulas: Sequence[str] = ()
+    priors_with_jacobians: Sequence[str] = ()
+    body: Callable[..., Job | S] = field(init=False)
+    function: Callable[..., F] = field(init=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.attrgetter("analysis"), (self.function,)  # which is pickled by name
+
+    @property
+    def name(self) -> str:
+        """Its name in saved fits."""
+        return self.result.analysis
+
+    @property
+    def table_names(self) -> list[str]:
+        """The fit function's arguments that are tables."""
+        parameters = inspect.signature(self.body).parameters.values()
+        return [p.name for p in parameters if p.annotation in (TableLike, TableLike | None)]
+
+    def read(self, *positional: Any, **named: Any) -> Job | S:
+        """Read the tables, and make the job or the classical fit that these arguments ask for.
+
+        Tables are copied, so a later change to a file or DataFrame changes no refit.
+        """
+        signature = inspect.signature(self.body)
+        *own, _run = signature.parameters.values()
+        bound = signature.replace(parameters=own).bind(*positional, **without_aliases(named))
+        bound.apply_defaults()
+        check_choices(signature, options := dict(bound.arguments))
+        tables = {}
+        for name in self.table_names:
+            table = options.pop(name)
+            table = table.copy() if isinstance(table, pd.DataFrame) else table
+            tables[name] = None if table is None else as_table(table, name)
+        made = self.body(**tables, **options)
+        options.pop("method", None)
+        return replace(made, call=Call(tables, options)) if isinstance(made, Job) else made
+
+    def prepare(self, *positional: Any, **named: Any) -> Job:
+        """The job that the fit function would run with these arguments."""
+        if not isinstance(job := self.read(*positional, **named), Job):
+            raise InputError('A classical fit has no Stan program. Leave out method="ml".')
+        return job

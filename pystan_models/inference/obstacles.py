@@ -1,0 +1,67 @@
+"""What in a posterior keeps chains from converging, once the sampler's remedies have failed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pystan_models.arrays import Floats
+from pystan_models.errors import listing
+from pystan_models.inference.engines.base import Draws
+from pystan_models.inference.mixing import mixing
+from pystan_models.inference.outputs import Output, as_columns, element_names
+
+_MOST_QUANTITIES = 300
+_APART = 1.1  # the R-hat of chains that are in different places
+_SETTLED = 100  # effective draws of one chain that has explored its own place
+_RIDGE = 0.9  # a rank correlation
+
+
+def obstacle(draws: Draws, outputs: Sequence[Output], remedies: Sequence[str]) -> str:
+    """Whether the cause is the model, and what would help."""
+    names, values = _reported(draws, outputs)
+    tried = f"The fit has already tried: {'; '.join(remedies)}."
+    ranks = values.reshape(-1, len(names)).argsort(axis=0).argsort(axis=0) / values[..., 0].size
+    r_hat, ess, _ = mixing(values)
+
+    apart = values[:, :, [np.nan_to_num(r_hat).argmax()]]
+    if np.nanmax(r_hat) > _APART and all(mixing(chain[None])[1] > _SETTLED for chain in apart):
+        medians = dict.fromkeys(f"{x:.2g}" for x in np.sort(np.median(apart, axis=(1, 2))))
+        return (
+            f"{tried} The cause is the model: it has more than one mode, and chains settle with "
+            f"{names[np.nanargmax(r_hat)]} near {listing(medians)}. More draws will not help. Give "
+            "a prior that rules out the wrong one, or fit a simpler model."
+        )
+
+    slowest = int(np.nan_to_num(ess).argmin())
+    together = abs(np.corrcoef(ranks.T, ranks[:, slowest])[-1, :-1])
+    together[together > 1 - 1e-12] = 0  # itself, and what is only another form of it
+    if together.max() > _RIDGE:
+        return (
+            f"{tried} The cause is the model: the data cannot tell {names[slowest]} from "
+            f"{names[together.argmax()]}, so the posterior is a ridge. Give one of them an "
+            "informative prior or a Fixed value, or fit a simpler model."
+        )
+
+    if (diverged := draws.statistics["diverging"].ravel() > 0).any():
+        side = ranks[diverged].mean(axis=0) - 0.5
+        if abs(side[k := int(abs(side).argmax())]) > 4 * np.sqrt(1 / 12 / diverged.sum()):
+            return (
+                f"{tried} The cause is the model: the posterior narrows sharply where {names[k]} "
+                f"is {'high' if side[k] > 0 else 'low'}. A prior that makes those values unlikely, "
+                "or a simpler model, would help."
+            )
+    return f"{tried} The draws show no ridge or second mode, so going further may be enough."
+
+
+def _reported(draws: Draws, outputs: Sequence[Output]) -> tuple[list[str], Floats]:
+    """The names and (chain, draw, column) values of the first reported quantities that vary."""
+    names, columns = ["the log density"], [draws.statistics["lp"][:, :, None]]
+    for output in outputs:
+        if output.in_summary and len(names) < _MOST_QUANTITIES:
+            values = as_columns(draws.variables[output.variable])[:, :, :_MOST_QUANTITIES]
+            finite = np.isfinite(values).all(axis=(0, 1))
+            varies = np.flatnonzero(finite & (values != values[0, 0]).any(axis=(0, 1)))
+            names += np.array(element_names(output.keys()))[varies].tolist()
+            columns.append(values[:, :, varies])
+    first = 1 if len(names) > 1 else 0
+    return names[first:], np.concatenate(columns[first:], axis=2)

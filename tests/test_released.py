@@ -1,0 +1,94 @@
+"""What users wrote or saved with an earlier release still works. Never replace a file in
+tests/released: add one.
+"""
+
+import inspect
+import json
+import math
+import operator
+
+import click
+import pytest
+
+import pystan_models as psm
+from cases import all_cases
+from helpers import ROOT, assert_same_posterior
+from pystan_models.cli.main import main
+from pystan_models.inference.releases import has_data_of
+
+FOLDER = ROOT / "tests" / "released"
+NAMES, FLAGS, HASHES = (
+    json.loads((FOLDER / f"{name}.json").read_text()) for name in ("names", "flags", "data_hashes")
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_public_name_keeps_its_arguments(name):
+    """Each is listed with its default, after a star if it is given by name alone."""
+    found = operator.attrgetter(name)(psm)
+    if NAMES[name] is None:
+        return
+    parameters = inspect.signature(found).parameters.values()
+    now = [
+        ("*" if p.kind == p.KEYWORD_ONLY else "")
+        + p.name
+        + ("" if p.default is p.empty else f"={p.default!r}")
+        for p in parameters
+        if p.name != "self"
+    ]
+    by_position = [argument for argument in NAMES[name] if not argument.startswith("*")]
+    assert now[: len(by_position)] == by_position
+    assert set(NAMES[name]) <= set(now)
+
+
+@pytest.mark.parametrize("words", FLAGS)
+def test_a_command_keeps_its_flags(words):
+    command = main
+    for word in words.split():
+        command = command.commands[word]
+    released = dict(FLAGS[words])
+    arguments = [p.name for p in command.params if isinstance(p, click.Argument)]
+    assert arguments == released.pop("arguments", [])
+    options = {flag: p for p in command.params for flag in (*p.opts, *p.secondary_opts)}
+    for flag, was in released.items():
+        option, default = options[flag], options[flag].to_info_dict()["default"]
+        if default is not None and default is not False and default != ():
+            default = option.type.convert(default, option, None)
+            assert ("inf" if default == math.inf else default) == was.get("default"), flag
+        else:
+            assert "default" not in was, flag
+        assert set(was.get("choices", ())) <= set(getattr(option.type, "choices", ())), flag
+        kind = "flag" if option.is_flag else option.type.name.replace("m,n,", "n,m,")
+        assert was.get("type", kind).replace("m,n,", "n,m,") == kind, flag
+        assert option.multiple == was.get("multiple", False), flag
+        assert was.get("required") or not option.required, flag
+
+
+@pytest.mark.parametrize("name", HASHES)
+def test_a_fit_saved_in_format_1_can_be_given_its_data_again(name):
+    job = all_cases()[name]().job()
+    saved = {"data_sha256": "from another machine", "essentials_sha256": HASHES[name]}
+    assert has_data_of(saved, job.program, job.data, {})
+    assert not has_data_of(saved, job.program, {**job.data, "prior_only": 1}, {})
+
+
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
+@pytest.mark.parametrize("name", HASHES)
+def test_an_edited_export_of_the_first_release_gives_the_same_posterior(name, tmp_path):
+    case = all_cases()[name]()
+    code = (FOLDER / "programs" / f"v1.{case.job().program.name}.stan").read_text()
+    (program := tmp_path / "mine.stan").write_text(
+        code.replace("\ndata {\n", "\ndata {\n  real cost;\n").replace(
+            "\ntransformed parameters {\n", "\ntransformed parameters {\n  real spent = 2 * cost;\n"
+        )
+    )
+    sampler = psm.Sampler("embedded", chains=2, warmup=300, draws=400)
+    old = case.fit(program=program, extra_data={"cost": 3}, sampler=sampler)
+    assert old.provenance["added_quantities"] == ["spent"]
+    assert old.provenance["likelihood"] == "bundled"
+    assert not [note for note in old.notes if "edit" in note]
+    assert all(len(table) for table in case.use(old))
+    summary = old.summary().query("quantity != 'spent'")
+    assert_same_posterior(summary, case.fit(seed=2, sampler=sampler).summary())
