@@ -42,15 +42,25 @@ def obstacle(draws: Draws, outputs: Sequence[Output], remedies: Sequence[str]) -
             "informative prior or a Fixed value, or fit a simpler model."
         )
 
-    if (diverged := draws.statistics["diverging"].ravel() > 0).any():
-        side = ranks[diverged].mean(axis=0) - 0.5
-        if abs(side[k := int(abs(side).argmax())]) > 4 * np.sqrt(1 / 12 / diverged.sum()):
-            return (
-                f"{tried} The cause is the model: the posterior narrows sharply where {names[k]} "
-                f"is {'high' if side[k] > 0 else 'low'}. A prior that makes those values unlikely, "
-                "or a simpler model, would help."
-            )
-    return f"{tried} The draws show no ridge or second mode, so going further may be enough."
+    if narrow := _neck(draws, ranks):
+        return (
+            f"{tried} The cause is the model: the posterior narrows sharply where "
+            f"{names[narrow[0]]} is {narrow[1]}. A prior that makes those values unlikely, or a "
+            "simpler model, would help."
+        )
+    return f"{tried} No ridge or second mode was found, so going further may be enough."
+
+
+def _neck(draws: Draws, ranks: Floats) -> tuple[int, str] | None:
+    """The column, and its end, at which the density towers or else the divergences gather."""
+    side = np.corrcoef(ranks.T, draws.statistics["lp"].ravel().argsort().argsort())[-1, :-1]
+    if abs(side).max() <= _RIDGE:
+        diverged = draws.statistics["diverging"].ravel() > 0
+        side = (ranks[diverged] - 0.5).sum(axis=0)
+        if abs(side).max() <= 4 * np.sqrt(diverged.sum() / 12):  # standard errors
+            return None
+    column = int(abs(side).argmax())
+    return column, "high" if side[column] > 0 else "low"
 
 
 def _reported(draws: Draws, outputs: Sequence[Output]) -> tuple[list[str], Floats]:

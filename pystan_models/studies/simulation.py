@@ -148,7 +148,8 @@ def simulation_study(
     with open_store(path, {"version": __version__, **vars(task)}) as results:
         run_missing(task, results, len(grid), replicates, executor, workers, progress)
     study = SimulationStudy(path, grid, replicates, prob, scratch)
-    study.raise_warnings()
+    for trouble in study.notes:
+        warn(trouble)
     return study
 
 
@@ -252,7 +253,8 @@ class SimulationStudy:
     def _settings(self) -> list[str]:
         return list(dict.fromkeys(name for scenario in self.scenarios for name in scenario))
 
-    def _troubles(self) -> list[str]:
+    @property
+    def notes(self) -> list[str]:
         counts: Counter[str] = Counter()
         first: dict[str, str] = {}
         wanted: set[str] = set()
@@ -272,14 +274,10 @@ class SimulationStudy:
             troubles.append(f"No fit reports {listing(unknown)}. Name truths as in its summary.")
         return troubles
 
-    def raise_warnings(self) -> None:
-        for trouble in self._troubles():
-            warn(trouble)
-
     def __repr__(self) -> str:
         head = (
             f"Simulation study on synthetic data: {text.counted(len(self.scenarios), 'scenario')}, "
             f"{self.replicates:,} replicates of each, {100 * self._prob:g}% intervals"
         )
         table = text.table(self.summary().drop(columns=["replicates", "rmse_mcse", "width_mcse"]))
-        return "\n\n".join([head, table, *map(text.paragraph, self._troubles())])
+        return "\n\n".join([head, table, *map(text.paragraph, self.notes)])

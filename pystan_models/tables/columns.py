@@ -32,7 +32,7 @@ class Columns:
         self.notes = list(notes)
         self.options = options
         self.semicolons = semicolons
-        self._problems: list[str] = []
+        self.problems: list[str] = []
         self._required: set[int] = set()
 
     def __len__(self) -> int:
@@ -58,7 +58,7 @@ class Columns:
     def problem(self, column: str | None, message: str) -> None:
         """Record a problem. The message says what is wrong, in which rows, and what to do."""
         place = self.source if column is None else f'{self.source}, column "{column}"'
-        self._problems.append(f"{place}: {message}")
+        self.problems.append(f"{place}: {message}")
 
     def flag(self, column: str | None, mask: Bools, fault: str, remedy: str) -> None:
         """Record "<fault> in rows 3 and 8. <remedy>" if the mask holds for any row."""
@@ -78,7 +78,7 @@ class Columns:
 
     def check(self, *others: "Columns") -> None:
         """Raise every problem recorded so far, in this table and any others."""
-        problems = list(dict.fromkeys(p for table in (self, *others) for p in table._problems))
+        problems = list(dict.fromkeys(p for table in (self, *others) for p in table.problems))
         if len(problems) > 20:
             problems[20:] = [f"... and {len(problems) - 20:,} more problems."]
         if problems:

@@ -63,7 +63,7 @@ class Design:
         if not self.terms:
             return np.zeros((len(table), 0))
         state = copy.deepcopy(self.state)
-        matrix, terms, _ = _evaluate(vet(self.formula), self._frame(table), state)
+        matrix, terms, _ = _evaluate(vet(self.formula), self.frame_of(table), state)
         return _finite(table, matrix, terms)
 
     def describe(self, profiles: Table) -> list[str]:
@@ -96,7 +96,7 @@ class Design:
         state = json.loads(json.dumps(saved["state"]), object_hook=restored)
         return cls(**{**saved, "state": state})
 
-    def _frame(self, table: Table) -> pd.DataFrame:
+    def frame_of(self, table: Table) -> pd.DataFrame:
         table.require(*self.columns)
         frame = {}
         for name in self.columns:
@@ -145,7 +145,7 @@ def read_design(
                 name, f'the {argument} compares it with "{label}", which is no label of it.'
             )
     design = Design(formula, levels=levels, typical=dict.fromkeys(syntax.columns, 0.0))
-    frame = design._frame(table)
+    frame = design.frame_of(table)
     for name, column in frame.items():
         if name in levels:
             _note_reference(table, name, levels[name], syntax)

@@ -95,7 +95,8 @@ def _xlsx(content: bytes, source: str) -> dict[str, _Sheet]:
 
     def reader(name: str) -> _Sheet:
         def merged() -> Iterable[_Merged]:
-            with values[name]._get_source() as file:  # openpyxl's fast mode passes over them
+            # openpyxl's fast mode passes over them, and has no public way to the sheet's XML.
+            with values[name]._get_source() as file:  # noqa: SLF001
                 found = re.findall(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z0-9:]+)""", file.read())
             for block in found:
                 column, first, _, last = range_boundaries(block.decode())
