@@ -95,6 +95,14 @@ def tuning(*variables: Variable) -> tuple[Variable, ...]:
 
 
 PRIOR_ONLY = Variable("prior_only", "int", "1 leaves the likelihood out", lower=0, upper=1)
+# What `Groups.stan_data` gives. It follows n_strata.
+GROUPS = (
+    Variable("n_groups", "int", "reported groups: everyone, then each level", lower=1),
+    Variable("n_members", "int", "their strata, counted group by group", lower=1),
+    Variable("member", "int", "those strata", ("n_members",), 1, "n_strata"),
+    Variable("members_from", "int", "each group's first member", ("n_groups",), 1, "n_members"),
+    Variable("members_to", "int", "and its last", ("n_groups",), 1, "n_members"),
+)
 # Expected values are kept up to this many in a draw, and always from an edited program. Where
 # there can be far more, the switch spares Stan from writing them.
 MOST_EXPECTED = 500
