@@ -5,6 +5,7 @@ This is how analyses are found, and how their commands follow from their signatu
 
 import ast
 import functools
+import importlib
 import math
 import re
 from dataclasses import dataclass
@@ -33,6 +34,10 @@ class Function:
     name: str
     summary: str
     arguments: tuple[Argument, ...]
+
+    def load(self) -> Any:
+        """The function itself."""
+        return getattr(importlib.import_module(self.module), self.name)
 
 
 @functools.cache

@@ -1,6 +1,5 @@
 """Finding analyses by name, for what works on any of them: loading and exporting."""
 
-import importlib
 import sys
 from pathlib import Path
 from typing import Any
@@ -15,9 +14,7 @@ from pystan_models.signatures import analysis_functions
 
 def find(name: str) -> Analysis[Any, Any]:
     """The description of the analysis whose fits are saved under this name."""
-    function = analysis_functions("fit")[name]
-    module = importlib.import_module(function.module)
-    analysis: Analysis[Any, Any] = getattr(module, function.name).analysis
+    analysis: Analysis[Any, Any] = analysis_functions("fit")[name].load().analysis
     return analysis
 
 

@@ -12,6 +12,7 @@ import pystan_models as psm
 from pystan_models.cli import derived, extras, options, output, reading, results
 from pystan_models.cli.extras import COMMON, ESTIMATES, ExtraPlot, ExtraTable
 from pystan_models.cli.options import option, take
+from pystan_models.signatures import functions
 
 _SIDE_TABLES = ("profiles", "life_table")
 
@@ -108,7 +109,7 @@ class AnalysisCommand:
             given[name] = side = reader.read(name, path)
             output.tell_notes(side.notes)
 
-        run = partial(getattr(psm, self.function), *read.values(), **values)
+        run = partial(functions()[self.function].load(), *read.values(), **values)
         with reader.aiming_remedies():
             makers: list[Callable[..., Any]] = [t.build for t in wanted if t in self.tables]
             makers += [plot.draw for _, plot in pictures if plot is not ESTIMATES]
@@ -146,7 +147,7 @@ class SimulateCommand:
         function = f"simulate_{self.analysis}"
 
         def write(to: str | None, **values: Any) -> None:
-            output.write_synthetic(getattr(psm, function)(**values), to)
+            output.write_synthetic(functions()[function].load()(**values), to)
 
         return click.Command(
             self.analysis.replace("_", "-"),
