@@ -11,7 +11,7 @@
  */
 functions {
   #include functions/priors.stan
-  #include functions/onset.stan
+  #include functions/weibull.stan
 }
 data {
   #include data/diagnosis.stan
@@ -22,50 +22,44 @@ transformed data {
   vector[n_points] net_entries = entered - left;
   real n_diagnosed = sum(profile_diagnosed);
   real diagnosed_log_time = dot_product(diagnosed, log_time);
+  vector[hazard_ratio_n_free] per_sd_lower = hazard_ratio_lower .^ term_sd;
+  vector[hazard_ratio_n_free] per_sd_upper = hazard_ratio_upper .^ term_sd;
 }
 parameters {
-  vector[n_free] raw;  // shape, hazard ratios, scale: see functions
+  vector<lower=shape_lower, upper=shape_upper>[shape_n_free] shape_free;
+  vector<lower=0>[scale_n_free] exponential_scale;  // see weibull_scale
+  vector<lower=per_sd_lower, upper=per_sd_upper>[hazard_ratio_n_free] hazard_ratio_per_sd;
 }
 transformed parameters {
-  real shape;
-  real scale;          // with every covariate at 0
-  real average_scale;  // with every covariate at its average
-  vector[n_terms] hazard_ratio;
-  real lprior;
-  real log_jacobian;
-  {
-    vector[n_free] u = mode + spread * raw;
-    vector[shape_n_free] shape_free = bounded(u, 0, shape_lower, shape_upper);
-    vector[hazard_ratio_n_free] hazard_ratio_free
-      = bounded(u, shape_n_free, hazard_ratio_lower, hazard_ratio_upper);
-    shape = with_fixed(shape_free, shape_free_at, shape_prior)[1];
-    hazard_ratio = with_fixed(hazard_ratio_free, hazard_ratio_free_at, hazard_ratio_prior);
-    log_jacobian = log_jacobian_of(shape_free, shape_lower, shape_upper)
-      + log_jacobian_of(hazard_ratio_free, hazard_ratio_lower, hazard_ratio_upper);
+  real shape = with_fixed(shape_free, shape_free_at, shape_prior)[1];
+  vector[n_terms] hazard_ratio
+    = with_fixed(per_unit(hazard_ratio_per_sd, term_sd), hazard_ratio_free_at, hazard_ratio_prior);
 
-    // The scale's prior is for the covariates scale_at. Data pin down the average person's
-    // cumulative hazard far better than the scale, so its logarithm is what is sampled.
-    real from_average = log_contrast(scale_at - average, hazard_ratio);
-    if (by_hazard) {
-      u[n_free] = log(typical_time) - (u[n_free] + from_average) / shape;
-      log_jacobian -= log(shape);
-    }
-    vector[scale_n_free] scale_free = bounded(u, n_free - 1, scale_lower, scale_upper);
-    vector[1] given_scale = with_fixed(scale_free, scale_free_at, scale_prior);
-    log_jacobian += log_jacobian_of(scale_free, scale_lower, scale_upper);
-    scale = given_scale[1] * limited_exp(log_contrast(scale_at, hazard_ratio) / shape);
-    average_scale = given_scale[1] * exp(from_average / shape);
+  // The scale for the covariates scale_at, which has the prior; for covariates at their averages;
+  // and for covariates of 0.
+  real from_average = log_contrast(scale_at - average, hazard_ratio);
+  vector[1] stated_scale = with_fixed(
+    weibull_scale(exponential_scale, shape, from_average, typical_time, by_hazard, scale_lower,
+                  scale_upper),
+    scale_free_at, scale_prior);
+  real average_scale = stated_scale[1] * exp(from_average / shape);
+  real scale = rescaled(stated_scale[1], log_contrast(scale_at, hazard_ratio), shape);
 
-    lprior = log_prior([shape]', shape_prior) + log_prior(given_scale, scale_prior)
-             + log_prior(hazard_ratio, hazard_ratio_prior);
-  }
+  real lprior = log_prior([shape]', shape_prior) + log_prior(stated_scale, scale_prior)
+                + log_prior(hazard_ratio, hazard_ratio_prior);
 }
 model {
-  target += lprior + log_jacobian;
+  target += lprior;
+  target += log_jacobian_per_unit(hazard_ratio_per_sd, term_sd)
+            + log_jacobian_of_scale(stated_scale, exponential_scale, shape, by_hazard, scale_lower,
+                                    scale_upper);
   if (!prior_only) {
     vector[n_profiles] log_hazard
       = log_typical_hazard(shape, average_scale / typical_time, hazard_ratio, centred);
-    target += dot_product(net_entries, exp(shape * log_time + log_hazard[point_profile]));
+    vector[n_points] cumulative_hazard = exp(shape * log_time + log_hazard[point_profile]);
+
+    // No diagnosis from entry to exit, and then the rate of diagnosis for those diagnosed.
+    target += dot_product(net_entries, cumulative_hazard);
     target += n_diagnosed * log(shape / typical_time) + (shape - 1) * diagnosed_log_time
               + dot_product(profile_diagnosed, log_hazard);
   }

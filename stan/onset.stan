@@ -19,6 +19,7 @@
  */
 functions {
   #include functions/priors.stan
+  #include functions/weibull.stan
   #include functions/onset.stan
 }
 data {
@@ -27,105 +28,70 @@ data {
 transformed data {
   matrix[n_profiles, n_terms] centred = profiles - rep_matrix(average', n_profiles);
   vector[n_points] log_time = log(point_time / typical_time);
-  int before_sensitivity = shape_n_free + hazard_ratio_n_free;
-  int before_specificity = before_sensitivity + sensitivity_n_free;
+  vector[hazard_ratio_n_free] per_sd_lower = hazard_ratio_lower .^ term_sd;
+  vector[hazard_ratio_n_free] per_sd_upper = hazard_ratio_upper .^ term_sd;
 }
 parameters {
-  vector[n_free] raw;  // shape, hazard ratios, sensitivities, specificities, scale: see functions
+  vector<lower=shape_lower, upper=shape_upper>[shape_n_free] shape_free;
+  vector<lower=0>[scale_n_free] exponential_scale;  // see weibull_scale
+  vector<lower=per_sd_lower, upper=per_sd_upper>[hazard_ratio_n_free] hazard_ratio_per_sd;
+  vector<lower=sensitivity_lower, upper=sensitivity_upper>[sensitivity_n_free] sensitivity_free;
+  vector<lower=specificity_lower, upper=specificity_upper>[specificity_n_free] specificity_free;
 }
 transformed parameters {
-  real shape;
-  real scale;          // with every covariate at 0
-  real average_scale;  // with every covariate at its average
-  vector[n_terms] hazard_ratio;
-  vector[n_tests] sensitivity;
-  vector[n_tests] specificity;
-  real lprior;
-  real log_jacobian;
-  {
-    vector[n_free] u = mode + spread * raw;
-    vector[shape_n_free] shape_free = bounded(u, 0, shape_lower, shape_upper);
-    vector[hazard_ratio_n_free] hazard_ratio_free
-      = bounded(u, shape_n_free, hazard_ratio_lower, hazard_ratio_upper);
-    vector[sensitivity_n_free] sensitivity_free
-      = bounded(u, before_sensitivity, sensitivity_lower, sensitivity_upper);
-    vector[specificity_n_free] specificity_free
-      = bounded(u, before_specificity, specificity_lower, specificity_upper);
-    shape = with_fixed(shape_free, shape_free_at, shape_prior)[1];
-    hazard_ratio = with_fixed(hazard_ratio_free, hazard_ratio_free_at, hazard_ratio_prior);
-    sensitivity = with_fixed(sensitivity_free, sensitivity_free_at, sensitivity_prior);
-    specificity = with_fixed(specificity_free, specificity_free_at, specificity_prior);
-    log_jacobian = log_jacobian_of(shape_free, shape_lower, shape_upper)
-      + log_jacobian_of(hazard_ratio_free, hazard_ratio_lower, hazard_ratio_upper)
-      + log_jacobian_of(sensitivity_free, sensitivity_lower, sensitivity_upper)
-      + log_jacobian_of(specificity_free, specificity_lower, specificity_upper);
+  real shape = with_fixed(shape_free, shape_free_at, shape_prior)[1];
+  vector[n_terms] hazard_ratio
+    = with_fixed(per_unit(hazard_ratio_per_sd, term_sd), hazard_ratio_free_at, hazard_ratio_prior);
+  vector[n_tests] sensitivity
+    = with_fixed(sensitivity_free, sensitivity_free_at, sensitivity_prior);
+  vector[n_tests] specificity
+    = with_fixed(specificity_free, specificity_free_at, specificity_prior);
 
-    // The scale's prior is for the covariates scale_at. Data pin down the average person's
-    // cumulative hazard far better than the scale, so its logarithm is what is sampled.
-    real from_average = log_contrast(scale_at - average, hazard_ratio);
-    if (by_hazard) {
-      u[n_free] = log(typical_time) - (u[n_free] + from_average) / shape;
-      log_jacobian -= log(shape);
-    }
-    vector[scale_n_free] scale_free = bounded(u, n_free - 1, scale_lower, scale_upper);
-    vector[1] given_scale = with_fixed(scale_free, scale_free_at, scale_prior);
-    log_jacobian += log_jacobian_of(scale_free, scale_lower, scale_upper);
-    scale = given_scale[1] * limited_exp(log_contrast(scale_at, hazard_ratio) / shape);
-    average_scale = given_scale[1] * exp(from_average / shape);
+  // The scale for the covariates scale_at, which has the prior; for covariates at their averages;
+  // and for covariates of 0.
+  real from_average = log_contrast(scale_at - average, hazard_ratio);
+  vector[1] stated_scale = with_fixed(
+    weibull_scale(exponential_scale, shape, from_average, typical_time, by_hazard, scale_lower,
+                  scale_upper),
+    scale_free_at, scale_prior);
+  real average_scale = stated_scale[1] * exp(from_average / shape);
+  real scale = rescaled(stated_scale[1], log_contrast(scale_at, hazard_ratio), shape);
 
-    lprior = log_prior([shape]', shape_prior) + log_prior(given_scale, scale_prior)
-             + log_prior(hazard_ratio, hazard_ratio_prior)
-             + log_prior(sensitivity, sensitivity_prior)
-             + log_prior(specificity, specificity_prior);
-  }
+  real lprior = log_prior([shape]', shape_prior) + log_prior(stated_scale, scale_prior)
+                + log_prior(hazard_ratio, hazard_ratio_prior)
+                + log_prior(sensitivity, sensitivity_prior)
+                + log_prior(specificity, specificity_prior);
 }
 model {
-  target += lprior + log_jacobian;
+  target += lprior;
+  target += log_jacobian_per_unit(hazard_ratio_per_sd, term_sd)
+            + log_jacobian_of_scale(stated_scale, exponential_scale, shape, by_hazard, scale_lower,
+                                    scale_upper);
   if (!prior_only) {
-    vector[n_profiles] minus_hazard
+    vector[n_profiles] log_typical_survival
       = -exp(log_typical_hazard(shape, average_scale / typical_time, hazard_ratio, centred));
-    vector[n_points] log_survival = exp(shape * log_time) .* minus_hazard[point_profile];
+    vector[n_points] log_survival = exp(shape * log_time) .* log_typical_survival[point_profile];
     if (free_at_entry) {
       target += -dot_product(entered, log_survival);
     }
 
+    // The results, if onset lay in each person's last possible gap.
     vector[n_ratios] log_ratio = rep_vector(0, n_ratios);
     if (n_tests > 0) {
-      // Each test's positive result, then each test's negative. One that cannot occur is never
-      // counted, so adding 1 to its probability only keeps 0 * log(0) out.
       vector[2 * n_tests] if_diseased
-        = log(append_row(sensitivity, 1 - sensitivity) + never_diseased);
+        = log_result_chances(sensitivity, 1 - sensitivity, never_diseased);
       vector[2 * n_tests] if_healthy
-        = log(append_row(1 - specificity, specificity) + never_healthy);
+        = log_result_chances(1 - specificity, specificity, never_healthy);
       target += dot_product(diseased_results, if_diseased)
                 + dot_product(healthy_results, if_healthy);
       log_ratio = evidence * (if_diseased - if_healthy);
     }
 
-    // Histories that are long, or may begin very near the origin: the sum on the log scale.
-    if (n_long > 0) {
-      vector[n_points + 2] log_s = append_row(append_row(0, log_survival), -1e100);
-      vector[n_gaps] log_gap = log_ratio[gap_ratio] + log_s[gap_start]
-                               + log1m_exp(log_s[gap_end] - log_s[gap_start]);
-      for (h in 1:n_long) {
-        target += long_count[h] * log_sum_exp(log_gap[(gaps_before[h] + 1):gaps_before[h + 1]]);
-      }
-    }
-
-    // All others: the same sum, gathered by point as S(point) * (ratio after - ratio before).
-    // Histories with equally many points form a block, so none is padded.
-    if (n_blocks > 0) {
-      vector[n_points + 1] survival = append_row(1, exp(log_survival));
-      vector[n_ratios + 1] ratio = append_row(0, exp(log_ratio));
-      vector[n_changes] change = ratio[ratio_after] - ratio[ratio_before];
-      for (b in 1:n_blocks) {
-        target += log(columns_dot_product(
-          to_matrix(survival[cell_point[(cells_before[b] + 1):cells_before[b + 1]]],
-                    block_points[b], short_before[b + 1] - short_before[b]),
-          to_matrix(change[cell_change[(cells_before[b] + 1):cells_before[b + 1]]],
-                    block_points[b], short_before[b + 1] - short_before[b])
-        )) * short_count[(short_before[b] + 1):short_before[b + 1]];
-      }
-    }
+    // Every gap in which it may lie.
+    target += sum_over_long_histories(log_survival, log_ratio, long_count, gaps_before, gap_start,
+                                      gap_end, gap_ratio);
+    target += sum_over_short_histories(log_survival, log_ratio, short_count, ratio_after,
+                                       ratio_before, cell_point, cell_change, block_points,
+                                       short_before, cells_before);
   }
 }

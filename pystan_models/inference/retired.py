@@ -19,7 +19,30 @@ def _latent_class(data: Data) -> Data:
 
 
 def _onset(data: Data) -> Data:
-    return {}
+    """The quantities were ``mode + spread * raw`` on an unbounded scale, with Stan's own starts.
+
+    These keep such starts plausible: ratios near 1 in any units, and tests better than chance.
+    """
+    import numpy as np
+
+    mode: list[float] = []
+    for name in ("shape", "hazard_ratio", "sensitivity", "specificity"):
+        for low, high in zip(
+            *(data.get(f"{name}_{end}", ()) for end in ("lower", "upper")), strict=True
+        ):
+            if name in ("sensitivity", "specificity"):
+                mode.append(np.log(high - low) + 1.5)
+            else:
+                mode.append(
+                    -np.log(1 / (1 - low) - 1 / (high - low))
+                    if low < 1 < high
+                    else np.log(min(high - low, 1))
+                )
+    if data["scale_n_free"]:
+        mode.append(-1.5 if data["by_hazard"] else np.log(data["typical_time"]))
+    spread = np.full(len(mode), 0.5)
+    spread[data["shape_n_free"] :][: data["hazard_ratio_n_free"]] /= data["term_sd"]
+    return {"n_free": len(mode), "mode": np.array(mode), "spread": np.diag(spread)}
 
 
 def _screening(data: Data) -> Data:

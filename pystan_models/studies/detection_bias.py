@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from pystan_models.analyses.onset import fit_diagnosis, fit_onset, simulate_onset
+from pystan_models.analyses.onset.api import fit_diagnosis, fit_onset
+from pystan_models.analyses.onset.simulate import simulate_onset
 from pystan_models.studies.simulation import SimulationStudy, simulation_study
 
 ODDS_RATIOS = (0.25, 1, 1.42, 4)

@@ -17,6 +17,7 @@ from pystan_models.tables.table import Table
 Profiles: TypeAlias = TableLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 MOST_COMBINATIONS = 10_000
+_FEW = 8
 
 
 def combinations(columns: Mapping[str, Any]) -> pd.DataFrame:
@@ -26,6 +27,29 @@ def combinations(columns: Mapping[str, Any]) -> pd.DataFrame:
         raise InputError(f"These values make over {MOST_COMBINATIONS:,} profiles. Give fewer.")
     rows = list(product(*values))
     return pd.DataFrame(rows, columns=list(columns), index=range(len(rows)))
+
+
+def paired_columns(given: Profiles) -> Profiles:
+    """For `as_profiles`, where a dict's lists are columns, and so are not to be combined."""
+    if not isinstance(given, Mapping):
+        return given
+    lengths = {len(value) for value in given.values() if pd.api.types.is_list_like(value)}
+    if len(lengths) > 1:
+        raise InputError("A dict of profiles holds columns. Give lists of one length.")
+    return pd.DataFrame(given) if lengths else given
+
+
+def reference_profile(values: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
+    """Each column at the first of its values."""
+    return {name: seen[0] for name, seen in values.items()}
+
+
+def default_profiles(values: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Every combination of levels if they are few; else the reference and one change at a time."""
+    if math.prod(map(len, values.values())) <= _FEW:
+        return [dict(zip(values, row, strict=True)) for row in product(*values.values())]
+    base = reference_profile(values)
+    return [base, *(base | {name: x} for name, seen in values.items() for x in seen[1:])]
 
 
 def as_profiles(given: Profiles) -> Table:

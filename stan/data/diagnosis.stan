@@ -28,8 +28,6 @@ vector[hazard_ratio_n_free] hazard_ratio_upper;           //   their upper bound
 vector<lower=0>[n_points] left;                           // people diagnosed or last seen at each point
 vector<lower=0>[n_points] diagnosed;                      // people diagnosed at each point
 vector<lower=0>[n_profiles] profile_diagnosed;            // people diagnosed, by profile
-int<lower=0, upper=scale_n_free> by_hazard;               // 1 samples the scale by way of the hazard
-int<lower=0> n_free;                                      // quantities that are not fixed
-vector[n_free] mode;                                      // their rough centre: affects speed alone
-matrix[n_free, n_free] spread;                            // a root of their rough covariance: likewise
+vector<lower=0>[hazard_ratio_n_free] term_sd;             // for per_unit: each free term's SD
+int<lower=0, upper=scale_n_free> by_hazard;               // for weibull_scale
 int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out

@@ -62,8 +62,6 @@ int<lower=0> n_blocks;                                    // blocks of equally l
 array[n_blocks] int<lower=1> block_points;                // points in each of a block's histories
 array[n_blocks + 1] int<lower=0> short_before;            // histories of earlier blocks
 array[n_blocks + 1] int<lower=0> cells_before;            // cells of earlier blocks
-int<lower=0, upper=scale_n_free> by_hazard;               // 1 samples the scale by way of the hazard
-int<lower=0> n_free;                                      // quantities that are not fixed
-vector[n_free] mode;                                      // their rough centre: affects speed alone
-matrix[n_free, n_free] spread;                            // a root of their rough covariance: likewise
+vector<lower=0>[hazard_ratio_n_free] term_sd;             // for per_unit: each free term's SD
+int<lower=0, upper=scale_n_free> by_hazard;               // for weibull_scale
 int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out

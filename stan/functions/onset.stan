@@ -1,67 +1,61 @@
 /*
- * What onset.stan and diagnosis.stan share.
- *
- * Both programs sample one vector, raw, whose posterior is close to standard normal:
- *
- *   u = mode + spread * raw
- *
- * holds each free quantity on an unbounded scale, and the data mode and spread are a normal
- * approximation to its posterior. Any values of them give the same posterior; good ones save most
- * of the warm-up.
+ * The sum over the gaps in which each person's onset may lie. Identical histories are counted.
+ * Results are listed as each test's positive, and then each test's negative.
  */
 
-/** Quantities within their bounds, from the elements of u after the first skip. */
-vector bounded(vector u, data int skip, data vector lowest, data vector highest) {
-  vector[rows(lowest)] x;
-  for (k in 1:rows(lowest)) {
-    if (highest[k] > 1e300) {
-      x[k] = lowest[k] + exp(u[skip + k]);
-    } else {
-      real width = highest[k] - lowest[k];
-      x[k] = lowest[k] + width * inv_logit(u[skip + k] - log(width));
-    }
-  }
-  return x;
+/**
+ * The log probability of each result, from each test's chance of a positive. A result that cannot
+ * occur is never counted, so adding 1 to its probability only keeps 0 * log(0) out.
+ */
+vector log_result_chances(vector positive, vector negative, data vector never) {
+  return log(append_row(positive, negative) + never);
 }
 
-/** The log Jacobian of bounded(), from its result. */
-real log_jacobian_of(vector x, data vector lowest, data vector highest) {
+/**
+ * The total of log(sum over gaps of ratio * (S(start) - S(end))), for histories that are long or
+ * may begin very near the origin. It works on the log scale.
+ */
+real sum_over_long_histories(vector log_survival, vector log_ratio, data vector count,
+                             data array[] int gaps_before, data array[] int gap_start,
+                             data array[] int gap_end, data array[] int gap_ratio) {
+  if (rows(count) == 0) {
+    return 0;
+  }
+  // With the origin before the points, and "never" after them.
+  vector[rows(log_survival) + 2] log_s = append_row(append_row(0, log_survival), -1e100);
+  vector[size(gap_start)] log_gap = log_ratio[gap_ratio] + log_s[gap_start]
+                                    + log1m_exp(log_s[gap_end] - log_s[gap_start]);
   real total = 0;
-  for (k in 1:rows(lowest)) {
-    total += log(x[k] - lowest[k]);
-    if (highest[k] <= 1e300) {
-      total += log((highest[k] - x[k]) / (highest[k] - lowest[k]));
-    }
+  for (h in 1:rows(count)) {
+    total += count[h] * log_sum_exp(log_gap[(gaps_before[h] + 1):gaps_before[h + 1]]);
   }
   return total;
 }
 
 /**
- * Each profile's log cumulative hazard at the typical time.
- *
- * @param average_scale the Weibull scale at average covariates, in units of the typical time
- * @param centred a row of covariates for each profile, less their averages
+ * The same for all other histories, and faster. The sum is gathered by point, as
+ * S(point) * (ratio after - ratio before). Histories with equally many points form a block, a
+ * column each, so none is padded.
  */
-vector log_typical_hazard(real shape, real average_scale, vector hazard_ratio,
-                          data matrix centred) {
-  if (cols(centred) == 0) {
-    return rep_vector(-shape * log(average_scale), rows(centred));
-  }
-  return centred * log(hazard_ratio) - shape * log(average_scale);
-}
-
-/** The log hazard ratio between two profiles that differ by this much. */
-real log_contrast(data vector difference, vector hazard_ratio) {
-  if (rows(difference) == 0) {
+real sum_over_short_histories(vector log_survival, vector log_ratio, data vector count,
+                              data array[] int ratio_after, data array[] int ratio_before,
+                              data array[] int cell_point, data array[] int cell_change,
+                              data array[] int block_points, data array[] int short_before,
+                              data array[] int cells_before) {
+  if (rows(count) == 0) {
     return 0;
   }
-  return dot_product(difference, log(hazard_ratio));
-}
-
-/**
- * exp(x), held within exp(-300) and exp(300). With a covariate such as calendar year, the scale at
- * 0 can overflow, and would spoil the gradient although the likelihood does not use it.
- */
-real limited_exp(real x) {
-  return exp(fmax(fmin(x, 300), -300));
+  vector[rows(log_survival) + 1] survival = append_row(1, exp(log_survival));
+  vector[rows(log_ratio) + 1] ratio = append_row(0, exp(log_ratio));
+  vector[size(ratio_after)] change = ratio[ratio_after] - ratio[ratio_before];
+  real total = 0;
+  for (b in 1:size(block_points)) {
+    total += log(columns_dot_product(
+      to_matrix(survival[cell_point[(cells_before[b] + 1):cells_before[b + 1]]],
+                block_points[b], short_before[b + 1] - short_before[b]),
+      to_matrix(change[cell_change[(cells_before[b] + 1):cells_before[b + 1]]],
+                block_points[b], short_before[b + 1] - short_before[b])
+    )) * count[(short_before[b] + 1):short_before[b + 1]];
+  }
+  return total;
 }

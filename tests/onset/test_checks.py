@@ -10,7 +10,7 @@ from onset.examples import MODEL, TESTS, assessment, table, trial
 
 import pystan_models as psm
 from helpers import assert_matches, row, run
-from pystan_models.analyses.onset.checks import forecasts
+from pystan_models.analyses.onset.checks.predictive import forecasts
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::pystan_models.errors.ModelWarning", "ignore::pystan_models.errors.ConvergenceWarning"
@@ -24,15 +24,15 @@ AT = np.array([0, 149])
 def truth(fit, draw):
     values = {name: fit.draws(name)[draw] for name in ("shape", "scale", "hazard_ratio")}
     values["hazard_ratio"] = dict(zip(["black", "bmi"], values["hazard_ratio"], strict=True))
-    accuracies = [fit._draws_or_none(kind)[draw] for kind in ("sensitivity", "specificity")]
+    accuracies = [fit.fitted.vector(kind)[draw] for kind in ("sensitivity", "specificity")]
     pairs = zip(*accuracies, strict=True)
-    return values | {"accuracy": dict(zip(fit._columns.tests, pairs, strict=True))}
+    return values | {"accuracy": dict(zip(fit.fitted.columns.tests, pairs, strict=True))}
 
 
 def by_person(fit):
-    pointwise = fit._pointwise(fit._live.job, AT)
+    pointwise = fit._analysis.pointwise(fit.fitted, fit._attached.job, AT)
     counted = np.flatnonzero(pointwise.count)
-    return np.array(fit._live.job.rows.ids)[counted], pointwise.log_likelihood(counted)
+    return np.array(fit._attached.job.rows.ids)[counted], pointwise.log_likelihood(counted)
 
 
 @pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning", "ignore:divide by zero")
@@ -52,8 +52,8 @@ def test_each_person_and_each_forecast_of_onset_equal_integration(tests, free, p
     ids, values = by_person(fit)
     assert "h" not in ids  # never tested
 
-    cohort = fit._live.job.rows
-    chance = forecasts(cohort, free, fit._hazard(AT), fit._positive(AT))
+    cohort = fit._attached.job.rows
+    chance = forecasts(cohort, free, fit.fitted.hazard(AT), fit.fitted.positive(AT))
     results = np.column_stack([cohort.results, cohort.reference])[..., None]
     steps = np.log(np.select([results == 1, results == 0], [chance, 1 - chance], 1))
     for k, draw in enumerate(AT):

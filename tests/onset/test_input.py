@@ -6,15 +6,15 @@ from onset.examples import AWKWARD, MODEL, TESTS, table
 
 import pystan_models as psm
 from helpers import EMBEDDED
-from pystan_models.analyses.onset import prepare_diagnosis, prepare_onset
-from pystan_models.inference.job import Job
+from pystan_models.analyses.onset.api import DIAGNOSIS, ONSET
+from pystan_models.inference import fit
 
 OPTIONS = MODEL | {"formula": "black"}
 
 
 @pytest.fixture
 def no_sampling(monkeypatch):
-    monkeypatch.setattr(Job, "run", lambda *_: pytest.fail("sampling began"))
+    monkeypatch.setattr(fit, "sample", lambda *_, **__: pytest.fail("sampling began"))
 
 
 @pytest.mark.parametrize(
@@ -102,10 +102,10 @@ def test_a_grid_is_checked_whole_before_its_first_fit(no_sampling):
 
 
 def test_people_who_add_nothing_are_counted():
-    notes = " ".join(prepare_onset(table(), TESTS, **OPTIONS).study.notes)
+    notes = " ".join(ONSET.prepare(table(), TESTS, **OPTIONS).study.notes)
     assert "2 results after a diagnosis" in notes
     assert "1 person had no result" in notes
-    (note,) = prepare_diagnosis(table(), **OPTIONS).study.notes
+    (note,) = DIAGNOSIS.prepare(table(), **OPTIONS).study.notes
     assert "2 diagnosed at the first visit, and 4 seen only once" in note
 
 
@@ -113,7 +113,7 @@ def test_accuracies_that_the_design_cannot_identify_are_named():
     once = psm.simulate_onset(300, scale=25, years=0, seed=1)
 
     def study(visits, tests, **options):
-        return prepare_onset(visits, tests, origin=50, **options).study
+        return ONSET.prepare(visits, tests, origin=50, **options).study
 
     (caution,) = study(once, ["psa"]).cautions
     assert "sensitivity[psa] and specificity[psa]: not identified" in caution

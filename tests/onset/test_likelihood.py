@@ -9,11 +9,10 @@ import pytest
 from onset import twin
 from onset.examples import MODEL, TESTS, table
 from scipy import stats
-from scipy.special import logit
 
 import pystan_models as psm
 from helpers import EMBEDDED, assert_matches, log_likelihood, row
-from pystan_models.analyses.onset import prepare_diagnosis, prepare_onset
+from pystan_models.analyses.onset.api import DIAGNOSIS, ONSET
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
 
@@ -28,18 +27,19 @@ AT_ZERO = {"scale": psm.LogNormal(4, 1)}  # makes the scale at covariates 0 the 
 
 def stan(job, truth):
     """Stan's log likelihood at the truth, in plain coordinates."""
-    values = list(np.log([truth["shape"], *truth["hazard_ratio"].values()]))
-    values = values[job.priors["shape"][0].fixed :]
+    point = {
+        "shape_free": [truth["shape"]][job.priors["shape"][0].fixed :],
+        "exponential_scale": [truth["scale"]],
+        "hazard_ratio_per_sd": np.power(list(truth["hazard_ratio"].values()), job.data["term_sd"]),
+    }
     for k, kind in enumerate(("sensitivity", "specificity")):
         free = [choice.slot.labels[0] for choice in job.priors[kind] if not choice.fixed]
-        values += [logit(truth["accuracy"][test][k]) for test in free]
-    values.append(np.log(truth["scale"]))
-    plain = {"mode": np.zeros(len(values)), "spread": np.eye(len(values)), "by_hazard": 0}
-    return log_likelihood(replace(job, data={**job.data, **plain}), {"raw": np.array(values)})
+        point[f"{kind}_free"] = [truth["accuracy"][test][k] for test in free]
+    return log_likelihood(replace(job, data={**job.data, "by_hazard": 0}), point)
 
 
 def check(visits, truth=TRUTH, priors=None, free_at_entry=False, reference="biopsy", origin=50):
-    job = prepare_onset(
+    job = ONSET.prepare(
         visits,
         list(truth["accuracy"]),
         reference=reference,
@@ -105,7 +105,7 @@ def test_200_visits_neither_underflow_nor_pad_the_others():
 
 def test_row_order_changes_nothing():
     jobs = [
-        prepare_onset(visits, TESTS, reference="biopsy", formula="black", origin=50)
+        ONSET.prepare(visits, TESTS, reference="biopsy", formula="black", origin=50)
         for visits in (table(), table().sample(frac=1, random_state=1))
     ]
     for name, value in jobs[0].data.items():
@@ -117,13 +117,13 @@ def test_diagnosis_with_delayed_entry_equals_integration(shape):
     truth = TRUTH | {"shape": shape}
     options = {"reference": "biopsy", "formula": "black + bmi", "origin": 50, "priors": AT_ZERO}
     expected = twin.diagnosis_log_likelihood(table(), truth, 50)
-    assert stan(prepare_diagnosis(table(), **options), truth) == pytest.approx(expected, rel=1e-9)
+    assert stan(DIAGNOSIS.prepare(table(), **options), truth) == pytest.approx(expected, rel=1e-9)
 
 
 def test_shape_one_matches_msm():
     """The figures are those of msm.R, with msm 1.7."""
     priors = AT_ZERO | {"shape": psm.Fixed(1)}
-    job = prepare_onset(Path(__file__).parent / "synthetic_msm.csv", TESTS, **MODEL, priors=priors)
+    job = ONSET.prepare(Path(__file__).parent / "synthetic_msm.csv", TESTS, **MODEL, priors=priors)
     start = {
         "shape": 1,
         "scale": 30,

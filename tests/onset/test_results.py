@@ -11,8 +11,9 @@ from scipy import stats
 
 import pystan_models as psm
 from helpers import EMBEDDED, assert_matches, assert_recovers, row, run
-from pystan_models.analyses.onset import practice, prepare_onset
-from pystan_models.analyses.onset.cohort import columns, read_cohort
+from pystan_models.analyses.onset import classical
+from pystan_models.analyses.onset.api import ONSET
+from pystan_models.analyses.onset.data import columns, read_cohort
 
 ARGUMENTS = ["--reference", "biopsy", "--formula", "black", "--engine", "embedded", "--seed", 1]
 
@@ -57,7 +58,7 @@ def test_modes_are_unbiased_and_their_errors_are_right_over_many_trials():
     scores, trials = [], 40
     for seed in range(trials):
         visits = psm.simulate_onset(biopsy_odds_ratio=4, seed=seed)
-        data = prepare_onset(visits, TESTS, **MODEL).data
+        data = ONSET.prepare(visits, TESTS, **MODEL).data
         scores.append((data["mode"][:7] - truth) / np.linalg.norm(data["spread"][:7], axis=1))
     np.testing.assert_allclose(np.mean(scores, axis=0), 0, atol=4 / np.sqrt(trials))
     np.testing.assert_allclose(np.std(scores, axis=0), 1, atol=4 / np.sqrt(2 * trials))
@@ -179,11 +180,11 @@ def test_the_regressions_equal_the_two_by_two_tables():
     biopsies = [(0, "0"), (0, ""), (0, ""), (0, ""), (1, "0"), (1, "0"), (1, ""), (1, ""), (1, "")]
     lines = [f"{k},60,1,{b},{x}\n{k},62,0,,{x}" for k, (x, b) in enumerate(biopsies)]
     people = cohort([*lines, "7,60.1,,0,1", "8,61,,0,1", "4,61,0,,1", "5,61,0,,1"])
-    (odds,) = practice.biopsy_odds(people, 0.5).table(0.95).itertuples()
+    (odds,) = classical.biopsy_odds(people, 0.5).table(0.95).itertuples()
     assert odds.estimate == pytest.approx((3 / 2) / (1 / 3))
     error = np.sqrt(1 / 3 + 1 / 2 + 1 + 1 / 3)
     assert odds.upper == pytest.approx(odds.estimate * np.exp(1.959964 * error), rel=1e-5)
-    (rate,) = practice.visit_rates(people).table(0.95).itertuples()
+    (rate,) = classical.visit_rates(people).table(0.95).itertuples()
     assert rate.estimate == pytest.approx((7 / 10) / (4 / 8))
     assert rate.sd == pytest.approx(rate.estimate * np.sqrt(1 / 7 + 1 / 4), rel=1e-5)
 
@@ -191,7 +192,7 @@ def test_the_regressions_equal_the_two_by_two_tables():
 @pytest.mark.parametrize(("results", "reason"), [("0,,,", "separation"), (",,,", "never varies")])
 def test_a_ratio_that_cannot_be_estimated_is_blank_with_its_reason(results, reason):
     lines = [f"{k},60,1,{biopsy},{k // 2}" for k, biopsy in enumerate(results.split(","))]
-    regression = practice.biopsy_odds(cohort(lines), 0.5)
+    regression = classical.biopsy_odds(cohort(lines), 0.5)
     assert regression.table(0.95)["estimate"].isna().all()
     assert reason in regression.cautions[0]
 

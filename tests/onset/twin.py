@@ -15,7 +15,9 @@ def _hazard(person, truth):
 
 
 def _integral(function, start, end):
-    return integrate.quad(function, start, end, epsabs=0, epsrel=1e-11, limit=200)[0]
+    # A falling hazard can put all of the density just after the origin, where quad would miss it.
+    near = end * np.logspace(-12, -1, 12) if start == 0 and end < math.inf else None
+    return integrate.quad(function, start, end, epsabs=0, epsrel=1e-11, limit=200, points=near)[0]
 
 
 def _log_results(records, onset_age, truth):

@@ -1,20 +1,17 @@
 """Calibration of the programs for onset and for diagnosis."""
 
-from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.onset import fit_diagnosis, fit_onset
+from pystan_models.analyses.onset.api import fit_diagnosis, fit_onset
 from pystan_models.arrays import Floats
 from pystan_models.inference.distributions import Beta, Fixed, LogNormal, Uniform
-from pystan_models.inference.fit import Fit
 from pystan_models.inference.sampler import Sampler
-from pystan_models.inference.trial import Trial
+from pystan_models.inference.trial import Drawn, Trial
 
-_Drawn = tuple[Mapping[str, float], Callable[..., Fit]]
 _ORIGIN = 50
 _WEIBULL = {"shape": LogNormal(0.6, 0.3), "hazard_ratio": LogNormal(0, 0.5)}
 _ACCURACY = {"sensitivity": Beta(9, 4), "specificity": Beta(18, 2)}
@@ -38,7 +35,7 @@ def _event_times(
     return times, people, truth | {"shape": shape, name: scale}, _WEIBULL | {name: prior}
 
 
-def _screening(rng: np.random.Generator, free_at_entry: bool) -> _Drawn:
+def _screening(rng: np.random.Generator, free_at_entry: bool) -> Drawn:
     """With biopsies that depend on results and exposure; or with none, and a perfect specificity.
 
     One person has a long history, and one enters at the origin.
@@ -77,7 +74,7 @@ def _screening(rng: np.random.Generator, free_at_entry: bool) -> _Drawn:
     )
 
 
-def _diagnosis(rng: np.random.Generator) -> _Drawn:
+def _diagnosis(rng: np.random.Generator) -> Drawn:
     """Delayed entry and censoring, with either kind of prior on the scale."""
     entry = np.append(0, rng.uniform(0, 20, 79))
     times, people, truth, priors = _event_times(rng, entry, at_average=bool(rng.integers(2)))

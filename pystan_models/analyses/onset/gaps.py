@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pystan_models.analyses.onset.cohort import Cohort
+from pystan_models.analyses.onset.data import Cohort
 from pystan_models.arrays import Bools, Floats, Ints
 
 

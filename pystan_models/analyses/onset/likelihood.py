@@ -1,40 +1,19 @@
-"""Each person's likelihood under draws of either model, for cross-validation."""
+"""Each person's likelihood under draws of either model, and what it says of their disease."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
-from pystan_models.analyses.onset.cohort import Cohort
+from pystan_models.analyses.onset.data import Cohort
+from pystan_models.analyses.onset.fitted import FittedOnset, FittedWeibull, Hazard
 from pystan_models.analyses.onset.gaps import Gaps
 from pystan_models.arrays import Floats, Ints
 from pystan_models.checks.loo import Pointwise
+from pystan_models.inference.job import Job
 from pystan_models.tables.table import NOT_DONE
 
-_LOG_HUGE, _TINY = 230.0, 1e-300  # these keep wild draws from a prior finite
+_TINY = 1e-300  # keeps wild draws from a prior finite
 _GAPS_AT_ONCE = 200
-
-
-@dataclass(frozen=True, eq=False)
-class Hazard:
-    """Draws of the Weibull model. ``slopes`` are log hazard ratios, shaped (draw, term)."""
-
-    shape: Floats
-    average_scale: Floats
-    slopes: Floats
-
-    def at(self, draws: slice) -> "Hazard":
-        return Hazard(self.shape[draws], self.average_scale[draws], self.slopes[draws])
-
-    def level(self, cohort: Cohort, people: Ints | slice = slice(None)) -> Floats:
-        """The log cumulative hazard one year from the origin, shaped (person, draw)."""
-        centred = cohort.covariates[people] - np.array(cohort.design.centre)
-        return np.asarray(centred @ self.slopes.T - self.shape * np.log(self.average_scale))
-
-    def cumulative(self, time: Floats, level: Floats) -> Floats:
-        """The cumulative hazard at a time for each row of ``level``."""
-        with np.errstate(divide="ignore"):
-            logarithm = np.log(time[:, None]) * self.shape + level
-        return np.asarray(np.exp(np.minimum(logarithm, _LOG_HUGE)))
 
 
 def log_chance(hazard: Floats) -> Floats:
@@ -42,35 +21,56 @@ def log_chance(hazard: Floats) -> Floats:
     return np.asarray(np.log(-np.expm1(-np.maximum(hazard, _TINY))))
 
 
-def onset_pointwise(
-    cohort: Cohort, gaps: Gaps, free_at_entry: bool, hazard: Hazard, positive: Floats
-) -> Pointwise:
-    """The likelihood of each person's results. Someone with none is not counted.
-
-    ``positive`` is the chance of that result, shaped (diseased then healthy, draw, test).
-    """
+def _log_result_chances(positive: Floats) -> Floats:
+    """Shaped (diseased then healthy, result, draw). What cannot occur counts 0."""
     chances = np.concatenate([positive, 1 - positive], axis=2)
-    diseased, healthy = np.log(np.where(chances > 0, chances, 1))  # what cannot occur counts 0
+    return np.asarray(np.log(np.where(chances > 0, chances, 1)).transpose(0, 2, 1))
+
+
+def _sums_over_gaps(
+    cohort: Cohort, gaps: Gaps, hazard: Hazard, log_ratio: Floats, people: Ints, since: Floats
+) -> Iterator[tuple[Ints, Floats]]:
+    """A few people at a time, with their log sums of ``ratio * (S(start) - S(end)) / S(since)``."""
+    sizes = gaps.last - gaps.first + 1
+    cuts = np.flatnonzero(np.diff(sizes[people].cumsum() // _GAPS_AT_ONCE)) + 1
+    for few in np.split(people, cuts):
+        owner = np.repeat(np.arange(len(few)), sizes[few])
+        first = np.flatnonzero(np.diff(owner, prepend=-1))
+        rows = (gaps.first[few] - first)[owner] + np.arange(len(owner))
+        level = hazard.level(cohort, few)
+        start, end = (hazard.cumulative(t[rows], level[owner]) for t in (gaps.start, gaps.end))
+        weight = hazard.cumulative(since[few], level)[owner] - start + log_chance(end - start)
+        weight += gaps.evidence[rows] @ log_ratio
+        top = np.maximum.reduceat(weight, first)
+        yield few, top + np.log(np.add.reduceat(np.exp(weight - top[owner]), first))
+
+
+def undiagnosed(fitted: FittedOnset, cohort: Cohort, at: slice) -> Iterator[Floats]:
+    """The chance of undiagnosed disease at the last visit: (draw, person), a few at a time."""
+    gaps, hazard = fitted.gaps(cohort), fitted.hazard(at)
+    diseased, healthy = _log_result_chances(fitted.positive(at))
+    people, last = np.arange(len(cohort.ids)), cohort.time[cohort.last]
+    certain = np.isfinite(gaps.end[gaps.last])
+    # Otherwise, onset after the last visit is the part of the sum that equals 1.
+    for few, log_sum in _sums_over_gaps(cohort, gaps, hazard, diseased - healthy, people, last):
+        chance = np.where(certain[few], 1, -np.expm1(-np.maximum(log_sum.T, 0)))
+        yield np.where(cohort.diagnosed[few], 0, chance) + 0.0  # never a negative zero
+
+
+def onset_pointwise(fitted: FittedOnset, job: Job, at: Ints) -> Pointwise:
+    """The likelihood of each person's results. Someone with none is not counted."""
+    cohort: Cohort = job.rows
+    gaps, hazard = fitted.gaps(cohort), fitted.hazard(at)
+    diseased, healthy = _log_result_chances(fitted.positive(at))
     seen = np.hstack([cohort.results == 1, cohort.results == 0])
     after = (cohort.time >= gaps.end[gaps.last][cohort.person])[:, None]
     later, earlier = (np.add.reduceat(seen & m, cohort.first, dtype=int) for m in (after, ~after))
-    entry, sizes = cohort.time[cohort.first] * free_at_entry, gaps.last - gaps.first + 1
-
-    def few(people: Ints) -> Floats:
-        owner = np.repeat(np.arange(len(people)), sizes[people])
-        first = np.flatnonzero(np.diff(owner, prepend=-1))
-        rows = (gaps.first[people] - first)[owner] + np.arange(len(owner))
-        level = hazard.level(cohort, people)
-        start, end = (hazard.cumulative(t[rows], level[owner]) for t in (gaps.start, gaps.end))
-        weight = hazard.cumulative(entry[people], level)[owner] - start + log_chance(end - start)
-        weight += gaps.evidence[rows] @ (diseased - healthy).T
-        top = np.maximum.reduceat(weight, first)
-        total = top + np.log(np.add.reduceat(np.exp(weight - top[owner]), first))
-        return np.asarray(total + later[people] @ diseased.T + earlier[people] @ healthy.T)
+    entry = cohort.time[cohort.first] * fitted.details["free_at_entry"]
 
     def log_likelihood(people: Ints) -> Floats:
-        cuts = np.flatnonzero(np.diff(sizes[people].cumsum() // _GAPS_AT_ONCE)) + 1
-        return np.vstack([few(part) for part in np.split(people, cuts)]).T
+        parts = _sums_over_gaps(cohort, gaps, hazard, diseased - healthy, people, entry)
+        log_sums = np.vstack([log_sum for _, log_sum in parts])
+        return np.asarray(log_sums + later[people] @ diseased + earlier[people] @ healthy).T
 
     names = [*cohort.columns.tests, *filter(None, [cohort.columns.reference])]
     results = np.column_stack([cohort.results, cohort.reference])[:, np.argsort(names)]
@@ -79,8 +79,9 @@ def onset_pointwise(
     return Pointwise("person", np.arange(len(tested)), tested.astype(int), outcome, log_likelihood)
 
 
-def diagnosis_pointwise(cohort: Cohort, hazard: Hazard) -> Pointwise:
+def diagnosis_pointwise(fitted: FittedWeibull, job: Job, at: Ints) -> Pointwise:
     """The likelihood of each person's follow-up. Someone with no time at risk is not counted."""
+    cohort, hazard = job.rows, fitted.hazard(at)
     entry, exit = cohort.time[cohort.first], cohort.time[cohort.exit]
 
     def log_likelihood(people: Ints) -> Floats:

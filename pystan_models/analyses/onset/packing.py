@@ -1,11 +1,11 @@
-"""Gaps as the index arrays of stan/onset.stan, with everything that repeats merged."""
+"""Times and gaps as the index arrays of the Stan programs, with everything that repeats merged."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from pystan_models.analyses.onset.gaps import Gaps
-from pystan_models.analyses.onset.weibull import Points
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.tables.table import collapse
 
@@ -13,6 +13,42 @@ from pystan_models.tables.table import collapse
 _MOST_RESULTS = 30
 # Before this share of the typical time, 1 - S(t) may be lost to rounding.
 _NEAR_ORIGIN = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The distinct pairs of a time after the origin and a profile of covariates."""
+
+    profiles: Floats
+    profile: Ints
+    time: Floats
+
+    @classmethod
+    def of(cls, covariates: Floats, *wanted: tuple[Ints, Floats]) -> tuple[Self, list[Ints]]:
+        """The points of some (people, times), and each one's number: from 1, or 0 at the origin."""
+        distinct, _, profile_of = collapse(list(covariates.T), np.ones(len(covariates), dtype=int))
+        profile = profile_of[np.concatenate([people for people, _ in wanted])]
+        time = np.concatenate([times for _, times in wanted])
+        later = np.flatnonzero(time > 0)
+        first, _, point = collapse([profile[later], time[later]], np.ones_like(later))
+        number = np.zeros(len(time), dtype=int)
+        number[later] = point + 1
+        points = cls(covariates[distinct], profile[later[first]], time[later[first]])
+        return points, np.split(number, np.cumsum([len(times) for _, times in wanted])[:-1])
+
+    def count(self, numbers: Ints) -> Ints:
+        """How often each point is among these numbers."""
+        return np.bincount(numbers, minlength=len(self.time) + 1)[1:]
+
+    def stan_data(self, entered: Ints) -> dict[str, Any]:
+        return {
+            "n_profiles": len(self.profiles),
+            "profiles": self.profiles,
+            "n_points": len(self.time),
+            "point_time": self.time,
+            "point_profile": self.profile + 1,
+            "entered": self.count(entered),
+        }
 
 
 def pack(gaps: Gaps, covariates: Floats, entry: Floats | None, typical: float) -> dict[str, Any]:

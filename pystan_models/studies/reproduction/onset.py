@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.onset import (
-    DetectionBias,
-    DiagnosisFit,
+from pystan_models.analyses.onset.api import (
     assess_detection_bias,
     fit_diagnosis,
     fit_onset,
     onset_sensitivity_analysis,
-    simulate_onset,
 )
+from pystan_models.analyses.onset.detection_bias import DetectionBias
+from pystan_models.analyses.onset.results import DiagnosisFit
+from pystan_models.analyses.onset.simulate import simulate_onset
 from pystan_models.inference.distributions import Fixed
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.sampler import Sampler

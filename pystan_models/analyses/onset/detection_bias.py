@@ -1,27 +1,18 @@
-"""`assess_detection_bias`: onset beside diagnosis, with the practices that could part them."""
+"""`DetectionBias`: onset beside diagnosis, with the practices that could part them."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Real
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pystan_models.analyses.onset import practice
-from pystan_models.analyses.onset.bias_report import BiasPage
-from pystan_models.analyses.onset.cohort import columns, read_cohort
-from pystan_models.analyses.onset.curves import check_horizon
-from pystan_models.analyses.onset.fitting import prepare_diagnosis, prepare_onset
+from pystan_models.analyses.onset.classical import Regression
+from pystan_models.analyses.onset.report import about_diagnosis
 from pystan_models.analyses.onset.results import DiagnosisFit, OnsetFit
-from pystan_models.errors import InputError, warn
-from pystan_models.files import PathLike
+from pystan_models.files import PathLike, check_writable
 from pystan_models.inference.intervals import ESTIMATE_COLUMNS, check_interval
-from pystan_models.inference.priors import PriorsLike
-from pystan_models.inference.sampler import Sampler, choose_seed
 from pystan_models.reporting import text
-from pystan_models.tables.reading import TableLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,8 +31,8 @@ class DetectionBias:
     diagnosis: DiagnosisFit
     horizon: float
     from_age: float
-    _visits: practice.Regression
-    _biopsy: practice.Regression
+    _visits: Regression
+    _biopsy: Regression
 
     @property
     def converged(self) -> bool:
@@ -124,22 +115,10 @@ class DetectionBias:
 
     def plot_hazard_ratios(self, *, interval: str = "eti", prob: float = 0.95) -> "Figure":
         """Both hazard ratios of each term. ``interval`` and ``prob`` are as in `Fit.summary`."""
-        from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
-
-        from pystan_models.reporting import plots
+        from pystan_models.analyses.onset import plots
 
         rows = self.hazard_ratios(interval=interval, prob=prob)
-        title = f"Onset and diagnosis: {self.onset._legend(interval, prob)}"
-        made, (axes,) = plots.figure(title, size=(7.5, min(1.6 + 0.3 * len(rows), 12)))
-        plots.forest(axes, rows, list(rows["term"]), list(rows["model"]))
-        axes.axvline(1, color="0.4", lw=0.8)
-        axes.set(xscale="log", xlabel="hazard ratio")
-        low, high = axes.get_xlim()
-        wide = LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,))
-        axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5]) if high / low < 6 else wide)
-        axes.xaxis.set_minor_locator(NullLocator())
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        return made
+        return plots.hazard_ratios(rows, self.onset.fitted.legend(interval, prob))
 
     plot = plot_hazard_ratios
 
@@ -150,7 +129,7 @@ class DetectionBias:
         blocks = [
             text.paragraph(f"Detection bias: {self.onset.description}")
             + f"\n{self.onset.engine} engine, seed {self.seed}",
-            f"Hazard ratios, as {self.onset._legend(interval, prob)}:\n"
+            f"Hazard ratios, as {self.onset.fitted.legend(interval, prob)}:\n"
             + _side_by_side(self.hazard_ratios(interval=interval, prob=prob)),
             f"Odds ratios within {self.horizon:g} years of age {self.from_age:g}:\n"
             + _side_by_side(self.odds_ratios(interval=interval, prob=prob)),
@@ -171,7 +150,37 @@ class DetectionBias:
 
         ``path``, ``interval`` and ``prob`` are as in `Fit.report`.
         """
-        return BiasPage(self).report(path, interval=interval, prob=prob)
+        check_writable(path)
+        onset, checks = self.onset.report_contents(interval, prob), self.onset.diagnostics
+        failures = [f"In the diagnosis model: {p}" for p in self.diagnosis.diagnostics.problems]
+        about = replace(
+            onset.about,
+            question="Does a factor raise the risk of disease, or only the chance of finding it?",
+            method=f"{about_diagnosis(self.diagnosis.fitted).method} We compared rates of visits "
+            "by Poisson regression, and the odds of biopsy after a positive test by logistic "
+            f"regression, allowing for age at entry. {onset.about.method}",
+        )
+        estimates, *curves = onset.figures
+        caption = "Hazard ratios of onset and of diagnosis. A gap between them suggests bias."
+        both = caption, self.plot_hazard_ratios(interval=interval, prob=prob)
+        scope = "Estimates, priors and checks are of onset, unless marked otherwise."
+        limits = f"with {100 * prob:g}% confidence intervals"
+        tables = [
+            ("Hazard ratios", self.hazard_ratios(interval=interval, prob=prob)),
+            ("Odds ratios", self.odds_ratios(interval=interval, prob=prob)),
+            (f"Rate ratios of visits, {limits}", self.visit_rates(prob=prob)),
+            (f"Odds ratios of biopsy after a positive test, {limits}", self.biopsy_odds(prob=prob)),
+            ("Priors of the diagnosis model", self.diagnosis.priors),
+        ]
+        return replace(
+            onset,
+            title="Latent onset, assessed for detection bias",
+            notes=[*self.notes, scope],
+            about=about,
+            figures=[estimates, both, *curves],
+            tables=tables,
+            convergence=replace(checks, problems=[*checks.problems, *failures]),
+        ).write(path)
 
     def __repr__(self) -> str:
         return self.to_text()
@@ -190,56 +199,3 @@ def _side_by_side(paired: pd.DataFrame) -> str:
     cells = ["{} ({} to {})".format(*map(text.number, row)) for row in limits]
     wide = {"term": list(paired["term"])[::2], "onset": cells[::2], "diagnosis": cells[1::2]}
     return text.table(pd.DataFrame(wide))
-
-
-def assess_detection_bias(
-    visits: TableLike,
-    tests: Sequence[str],
-    *,
-    id: str = "id",
-    age: str = "age",
-    reference: str,
-    formula: str,
-    origin: float = 0,
-    free_at_entry: bool = False,
-    horizon: float = 7,
-    from_age: float | None = None,
-    biopsy_window: float = 0.5,
-    priors: PriorsLike | None = None,
-    seed: int | None = None,
-    sampler: Sampler | None = None,
-) -> DetectionBias:
-    """Fit onset and diagnosis, and ask whether visits and biopsies depend on the risk factors.
-
-    Args:
-        visits, tests, id, age, reference, formula, origin, free_at_entry: As in `fit_onset`.
-        horizon: The years over which odds ratios are given.
-        from_age: The age at which those years start; by default the origin.
-        biopsy_window: A biopsy in a row of its own follows the visit before it, if that was
-            within this many years.
-        priors: As in `fit_onset`. Those on hazard ratios apply to diagnosis too; the others
-            describe onset alone.
-        seed, sampler: As in `fit_onset`, for both fits.
-    """
-    names = columns(tests, id, age, reference, origin)
-    start, seed = check_horizon(horizon, from_age, names.origin), choose_seed(seed)
-    if not (isinstance(biopsy_window, Real) and 0 <= biopsy_window < math.inf):
-        raise InputError(f"biopsy_window must be 0 or more years, not {biopsy_window!r}.")
-    cohort = read_cohort(visits, names, formula)
-    if not (cohort.design.terms and names.tests):
-        raise InputError(
-            'Detection bias needs screening tests, and risk factors in formula, like "black".'
-        )
-    shared = priors.items() if isinstance(priors, Mapping) else ()
-    ratios = {key: prior for key, prior in shared if str(key).strip().startswith("hazard_ratio")}
-    model: dict[str, Any] = {"id": id, "age": age, "reference": reference, "formula": formula}
-    onset = prepare_onset(
-        cohort.table, tests, **model, origin=origin, free_at_entry=free_at_entry, priors=priors
-    )
-    diagnosis = prepare_diagnosis(cohort.table, **model, origin=origin, priors=ratios)
-    regressions = practice.visit_rates(cohort), practice.biopsy_odds(cohort, biopsy_window)
-    for regression in regressions:
-        for caution in regression.cautions:
-            warn(caution)
-    fits = onset.run(OnsetFit, seed, sampler), diagnosis.run(DiagnosisFit, seed, sampler)
-    return DetectionBias(*fits, float(horizon), start, *regressions)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from pystan_models.analyses.onset.cohort import Cohort
+from pystan_models.analyses.onset.data import Cohort
 from pystan_models.arrays import Floats, Ints
 from pystan_models.reporting.text import counted
 from pystan_models.tables.formulas import collinear_terms
@@ -92,7 +92,7 @@ def _regress(
     log_ratio, error = np.full((2, len(terms)), np.nan)
 
     def result(reason: str = "") -> Regression:
-        cautions = [f"In the regression of {name} ({description}), {reason}."] * bool(reason)
+        cautions = [f"In the regression of {name} ({description}), {reason}."] if reason else []
         return Regression(terms, log_ratio, error, description, cautions)
 
     if not outcome.any() or (exposure is None and outcome.all()):

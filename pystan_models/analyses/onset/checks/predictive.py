@@ -13,10 +13,12 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import expit
 
-from pystan_models.analyses.onset.cohort import Cohort
-from pystan_models.analyses.onset.likelihood import Hazard, log_chance
+from pystan_models.analyses.onset.data import Cohort
+from pystan_models.analyses.onset.fitted import FittedOnset, FittedWeibull, Hazard
+from pystan_models.analyses.onset.likelihood import log_chance
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.checks.predictive import Replicates
+from pystan_models.inference.job import Job
 from pystan_models.tables.table import NOT_DONE
 
 _AT_ONCE = 2_000_000  # numbers held in one array
@@ -24,9 +26,10 @@ _MOST_EXPECTED = 1e9
 
 
 def onset_replicates(
-    cohort: Cohort, free_at_entry: bool, hazard: Hazard, positive: Floats, rng: np.random.Generator
+    fitted: FittedOnset, job: Job, at: Ints, rng: np.random.Generator
 ) -> Replicates:
-    """Positive results of each test. ``positive`` is as in `onset_pointwise`."""
+    """Positive results of each test."""
+    cohort, free_at_entry = job.rows, fitted.details["free_at_entry"]
     results = np.column_stack([cohort.results, cohort.reference])
     keys, cells = [], []
     for statistic, t, term, visits in _groups_of_results(cohort, results):
@@ -38,9 +41,8 @@ def onset_replicates(
     totals = sparse.csr_array(members, shape=(len(keys), results.size))
 
     simulated, step = [], max(1, _AT_ONCE // results.size)
-    for start in range(0, len(hazard.shape), step):
-        use = slice(start, start + step)
-        chance = forecasts(cohort, free_at_entry, hazard.at(use), positive[:, use])
+    for few in np.split(at, range(step, len(at), step)):
+        chance = forecasts(cohort, free_at_entry, fitted.hazard(few), fitted.positive(few))
         simulated.append(totals @ (rng.random(chance.shape) < chance).reshape(results.size, -1))
     observed = pd.DataFrame(keys, columns=["statistic", "test", "term"])
     observed["observed"] = totals @ (results == 1).ravel()
@@ -51,13 +53,16 @@ def onset_replicates(
 def forecasts(cohort: Cohort, free_at_entry: bool, hazard: Hazard, positive: Floats) -> Floats:
     """The chance of a positive result given all earlier ones, shaped (visit, test, draw).
 
-    Within a visit the tests come in their order, and the reference last.
+    Within a visit the tests come in their order, and the reference last. ``positive`` is as
+    `FittedOnset.positive` gives it.
     """
     results = np.column_stack([cohort.results, cohort.reference])
     perfect = np.broadcast_to([[[1.0]], [[0.0]]], (2, positive.shape[1], 1))
-    hit, alarm = np.concatenate([positive, perfect], axis=2).transpose(0, 2, 1)
+    diseased, healthy = np.concatenate([positive, perfect], axis=2).transpose(0, 2, 1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        evidence = np.log([(1 - hit) / (1 - alarm), hit / alarm])  # by result, test and draw
+        evidence = np.log(
+            [(1 - diseased) / (1 - healthy), diseased / healthy]
+        )  # by result, test and draw
 
     level = hazard.level(cohort)
     past = hazard.cumulative(cohort.time[cohort.first] * free_at_entry, level)
@@ -69,7 +74,8 @@ def forecasts(cohort: Cohort, free_at_entry: bool, hazard: Hazard, positive: Flo
         log_odds = np.logaddexp(log_odds, log_chance(now - past)) + (now - past)
         for t, result in enumerate(results[visit].T):
             done = np.flatnonzero(result != NOT_DONE)
-            chance[visit[done], t] = alarm[t] + (hit[t] - alarm[t]) * expit(log_odds[done])
+            risk = expit(log_odds[done])
+            chance[visit[done], t] = healthy[t] + (diseased[t] - healthy[t]) * risk
             log_odds[done] += evidence[result[done], t]
         stay = visit < cohort.last[cohort.person[visit]]
         visit, level, past, log_odds = visit[stay] + 1, level[stay], now[stay], log_odds[stay]
@@ -109,8 +115,11 @@ def _previous(cohort: Cohort, results: Ints) -> Ints:
     return np.where(latest >= cohort.first[cohort.person], results[latest], NOT_DONE)
 
 
-def diagnosis_replicates(cohort: Cohort, hazard: Hazard, rng: np.random.Generator) -> Replicates:
+def diagnosis_replicates(
+    fitted: FittedWeibull, job: Job, at: Ints, rng: np.random.Generator
+) -> Replicates:
     """Diagnoses in the time that people were at risk, beside Poisson counts."""
+    cohort, hazard = job.rows, fitted.hazard(at)
     entry, exit = cohort.age[cohort.first], cohort.age[cohort.exit]
     followed, origin = exit > entry, cohort.columns.origin
     ages = _bands(np.append(entry[followed], exit[followed]))

@@ -1,11 +1,15 @@
-"""The models of onset and of diagnosis in words, for reports."""
+"""The models in words, and the plots and tables that a report adds to the estimates."""
 
-from collections.abc import Mapping
 from typing import Any
 
+from pystan_models.analyses.onset.fitted import FittedWeibull
+from pystan_models.analyses.onset.results import WeibullFit
 from pystan_models.errors import listing
+from pystan_models.inference.analysis import Figures, Tables
 from pystan_models.reporting.report import About
+from pystan_models.tables.profiles import default_profiles
 
+_MOST_CURVES = 8
 _PAPER = (
     "Aleshin-Guendel S, Lange J, Goodman P, Weiss NS, Etzioni R (2021). A latent disease model to "
     "reduce detection bias in cancer risk prediction studies. Evaluation & the Health Professions."
@@ -16,30 +20,30 @@ _ACCURACIES = {
 }
 
 
-def _weibull(details: Mapping[str, Any], event: str) -> tuple[dict[str, str], list[str], str]:
+def _weibull(fitted: FittedWeibull) -> tuple[dict[str, str], list[str], str]:
     """The meanings, assumptions and description that the two models share."""
-    origin, design = details["columns"]["origin"], details["design"]
+    origin, design, event = fitted.columns.origin, fitted.design, fitted.event
     years = f"the number of years from age {origin:g} by which 63% would have had {event}"
     meanings = {
         "hazard_ratio": f"the factor by which one unit of a term multiplies the rate of {event}",
         "shape": f"how the rate of {event} changes with age: above 1 it rises, below 1 it falls",
-        "scale": years + ", with every covariate at 0" * bool(design["terms"]),
-        "average_scale": years + ", at average covariates" * bool(design["terms"]),
+        "scale": f"{years}, with every covariate at 0" if design.terms else years,
+        "average_scale": f"{years}, at average covariates" if design.terms else years,
     }
     assumptions = [
         f"There is no {event} before age {origin:g}, and its rate then follows a Weibull curve.",
         f"The chance of no {event} is that of someone who stays alive: other deaths are left out.",
     ]
     model = f"The time from age {origin:g} to {event} was Weibull"
-    if design["terms"]:
+    if design.terms:
         assumptions.append("Each covariate multiplies that rate by the same factor at every age.")
-        model += f", with proportional hazards for {design['formula']}"
+        model += f", with proportional hazards for {design.formula}"
     return meanings, assumptions, model
 
 
-def onset(details: Mapping[str, Any]) -> About:
-    meanings, assumptions, model = _weibull(details, "onset")
-    tests, reference = details["columns"]["tests"], details["columns"]["reference"]
+def about_onset(fitted: FittedWeibull) -> About:
+    meanings, assumptions, model = _weibull(fitted)
+    tests, reference = fitted.columns.tests, fitted.columns.reference
     sentences = [
         "We fitted a Bayesian model of the unobserved onset of disease (Aleshin-Guendel et al. "
         "2021), summing over the intervals between visits in which onset could lie.",
@@ -62,7 +66,7 @@ def onset(details: Mapping[str, Any]) -> About:
     if reference is not None:
         sentences.append(f"We took {reference} as perfect.")
         assumptions.append(f"The reference test, {reference}, is never wrong.")
-    if details["free_at_entry"]:
+    if fitted.details["free_at_entry"]:
         sentences.append("We conditioned on being free of disease at the first visit.")
         assumptions.append("Nobody has the disease at their first visit.")
     else:
@@ -78,8 +82,8 @@ def onset(details: Mapping[str, Any]) -> About:
     )
 
 
-def diagnosis(details: Mapping[str, Any]) -> About:
-    meanings, assumptions, model = _weibull(details, "diagnosis")
+def about_diagnosis(fitted: FittedWeibull) -> About:
+    meanings, assumptions, model = _weibull(fitted)
     assumptions += [
         "Given covariates, the ages of entry and of loss to follow-up say nothing about diagnosis.",
         "The hazard ratios describe diagnosis. They describe disease only if detection does not "
@@ -92,6 +96,32 @@ def diagnosis(details: Mapping[str, Any]) -> About:
         assumptions,
         "We fitted a Bayesian model of the time to diagnosis, as in Aleshin-Guendel et al. 2021. "
         f"{model}. People entered at their first visit (delayed entry), and left at their first "
-        f"positive {details['columns']['reference']} or were censored at their last visit.",
+        f"positive {fitted.columns.reference} or were censored at their last visit.",
         [_PAPER],
     )
+
+
+def figures(fit: WeibullFit[Any], interval: str, prob: float) -> Figures:
+    from pystan_models.analyses.onset import plots
+
+    fitted: FittedWeibull = fit.fitted
+    if not fitted.formulas_hold:
+        return []
+    profiles = default_profiles(fitted.details["values"])
+    curves = fitted.curves(profiles[:_MOST_CURVES], None, None, interval, prob)
+    youngest, oldest = fitted.details["age_range"]
+    which = f", for the first {_MOST_CURVES} profiles" if len(profiles) > _MOST_CURVES else ""
+    caption = (
+        f"The chance of no {fit.event} by each age{which}. "
+        f"People were seen from age {youngest} to {oldest}."
+    )
+    return [(caption, plots.event_free(curves, fit.event, fitted.legend(interval, prob)))]
+
+
+def tables(fit: WeibullFit[Any], interval: str, prob: float) -> Tables:
+    fitted: FittedWeibull = fit.fitted
+    if not (fitted.formulas_hold and fitted.design.terms):
+        return []
+    age = max(fitted.details["mean_entry_age"], fitted.columns.origin)
+    heading = f"Odds ratios of {fit.event} within 7 years of the mean age at entry"
+    return [(heading, fit.odds_ratios(7, from_age=age, interval=interval, prob=prob))]

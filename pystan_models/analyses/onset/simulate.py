@@ -46,7 +46,8 @@ def simulate_onset(
             It alone causes detection bias; 1 gives none.
         biopsy_probability: The chance of that biopsy without a family history.
         sensitivity, specificity: Those of PSA and of DRE.
-        shape, scale: The Weibull distribution of years from the origin to onset, with neither risk.
+        shape: The Weibull shape of the years from the origin to onset.
+        scale: Their Weibull scale, with neither risk.
         origin: The earliest age of onset.
         years: The longest follow-up.
         clinical_rate: The yearly rate of diagnosis between visits, once there is disease.
@@ -88,8 +89,8 @@ def simulate_onset(
     seen = (rng.random(age.shape) < _ATTENDANCE) & (offsets <= stay[:, None])
     seen[:, 0] = True
     results = []
-    for hit, clear, done in zip(sensitivity, specificity, _TESTS_DONE, strict=True):
-        positive = rng.random(age.shape) < np.where(diseased, hit, 1 - clear)
+    for if_diseased, if_healthy, done in zip(sensitivity, specificity, _TESTS_DONE, strict=True):
+        positive = rng.random(age.shape) < np.where(diseased, if_diseased, 1 - if_healthy)
         results.append(np.where(rng.random(age.shape) < done, positive, np.nan))
     weight = biopsy_probability * biopsy_odds_ratio**history
     willing = rng.random(age.shape) < (weight / (weight + 1 - biopsy_probability))[:, None]

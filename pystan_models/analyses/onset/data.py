@@ -16,6 +16,7 @@ from pystan_models.tables.formulas import Design, formula_columns, read_design
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.table import NOT_DONE, Table, column_names
 
+ACCURACIES = ("sensitivity", "specificity")
 MOST_TESTS, MOST_TERMS = 50, 200
 _OLDEST = 130
 _MOST_NAMED = 3
@@ -91,6 +92,16 @@ class Cohort:
     def exit(self) -> Ints:
         """Each person's visit of diagnosis, or else the last."""
         return np.minimum(self.earliest(self.reference == 1), self.last)
+
+    @cached_property
+    def typical_time(self) -> float:
+        """The mean time of the visits after the origin."""
+        if not self.time.any():
+            raise InputError(
+                f"Every visit in {self.table.source} is at the origin, so no time has passed. "
+                "Give an earlier origin."
+            )
+        return float(self.time[self.time > 0].mean())
 
     def earliest(self, mask: Bools) -> Ints:
         """Each person's first visit at which the mask holds; one past the last if there is none."""

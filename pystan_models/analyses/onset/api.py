@@ -1,0 +1,306 @@
+"""`fit_onset` and `fit_diagnosis`, and the two analyses that are made of several such fits."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress, product
+from numbers import Real
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.analyses.onset import classical, likelihood, model, report
+from pystan_models.analyses.onset.checks import identification, predictive
+from pystan_models.analyses.onset.data import ACCURACIES, Cohort, columns, read_cohort
+from pystan_models.analyses.onset.detection_bias import DetectionBias
+from pystan_models.analyses.onset.fitted import (
+    FittedDiagnosis,
+    FittedOnset,
+    check_horizon,
+    weibull_details,
+)
+from pystan_models.analyses.onset.gaps import Certainties, find_gaps
+from pystan_models.analyses.onset.results import DiagnosisFit, OnsetFit
+from pystan_models.errors import InputError, check_choice, warn
+from pystan_models.inference.analysis import Analysis
+from pystan_models.inference.calls import Run
+from pystan_models.inference.distributions import Fixed
+from pystan_models.inference.fit_function import fit_function
+from pystan_models.inference.intervals import check_interval
+from pystan_models.inference.job import Job
+from pystan_models.inference.priors import PriorsLike
+from pystan_models.inference.record import Study
+from pystan_models.inference.sampler import Sampler, choose_seed
+from pystan_models.reporting.text import counted
+from pystan_models.tables.reading import TableLike
+from pystan_models.tables.table import NOT_DONE
+
+ONSET = Analysis(
+    result=OnsetFit,
+    fitted=FittedOnset,
+    programs=[model.ONSET],
+    pointwise=likelihood.onset_pointwise,
+    replicate=predictive.onset_replicates,
+    cautions=identification.onset_cautions,
+    about=report.about_onset,
+    figures=report.figures,
+    tables=report.tables,
+    from_formulas=["onset_free", "odds_ratios", "undiagnosed"],
+)
+DIAGNOSIS = Analysis(
+    result=DiagnosisFit,
+    fitted=FittedDiagnosis,
+    programs=[model.DIAGNOSIS],
+    pointwise=likelihood.diagnosis_pointwise,
+    replicate=predictive.diagnosis_replicates,
+    cautions=identification.weibull_cautions,
+    about=report.about_diagnosis,
+    figures=report.figures,
+    tables=report.tables,
+    from_formulas=["diagnosis_free", "odds_ratios"],
+)
+
+
+@fit_function(ONSET)
+def fit_onset(
+    visits: TableLike,
+    tests: Sequence[str],
+    *,
+    id: str = "id",
+    age: str = "age",
+    reference: str | None = None,
+    formula: str | None = None,
+    origin: float = 0,
+    free_at_entry: bool = False,
+    priors: PriorsLike | None = None,
+    prior_only: bool = False,
+    **run: Unpack[Run],
+) -> Job:
+    """Estimate hazard ratios for the unseen onset of disease, from repeated imperfect tests.
+
+    Args:
+        visits: A DataFrame or file with a row per visit, in any order.
+        tests: The columns of screening results: 1 positive, 0 negative, blank not done.
+        id: The column that names the person.
+        age: The column with the age at the visit, in years.
+        reference: The column of a test taken as perfect, such as biopsy; blank where not done. A
+            clinical diagnosis is a row with a positive reference and no other result.
+        formula: Baseline covariates, such as "black + family_history".
+        origin: The earliest age at which onset is possible.
+        free_at_entry: Take everyone to be free of disease at their first visit. By default, onset
+            may have come before it.
+        priors: Priors by name: ``hazard_ratio``, ``shape``, ``scale`` (or ``average_scale``),
+            ``sensitivity`` and ``specificity``. A label narrows one, as in
+            ``{"sensitivity[dre]": Fixed(0.5)}``.
+    """
+    cohort = read_cohort(visits, columns(tests, id, age, reference, origin), formula)
+    return _onset_job(cohort, free_at_entry, priors, prior_only)
+
+
+def _onset_job(
+    cohort: Cohort, free_at_entry: bool, priors: PriorsLike | None, prior_only: bool
+) -> Job:
+    names = cohort.columns
+    if not names.tests and names.reference is None:
+        raise InputError("Name at least one column of results, in tests or as the reference.")
+    if not isinstance(free_at_entry, bool | np.bool_):
+        raise InputError(f"free_at_entry must be True or False, not {free_at_entry!r}.")
+    chosen = model.choose_priors(cohort, priors)
+    fixed = [[c.bounds[0] if c.fixed else np.nan for c in chosen[kind]] for kind in ACCURACIES]
+    certain = Certainties.of(*np.array(fixed))
+    gaps = find_gaps(cohort, certain, free_at_entry)
+    entry = cohort.time[cohort.first]
+    if (gaps.start[gaps.last] == entry * free_at_entry).all() and np.isinf(gaps.end).all():
+        since = "the first visit" if free_at_entry else "the origin"
+        raise InputError(
+            f"{cohort.table.source} has no result after {since}, so it says nothing about onset. "
+            "Check the columns of results."
+        )
+
+    notes, cautions = ([], []) if prior_only else identification.of_accuracies(cohort, gaps, chosen)
+    notes = [*cohort.table.notes, *notes, *identification.of_results(cohort)]
+    accuracies = [choice for kind in ACCURACIES for choice in chosen[kind]]
+    details = weibull_details(cohort, chosen) | {
+        "free_at_entry": bool(free_at_entry),
+        "unused": list(compress(names.tests, (cohort.results == NOT_DONE).all(axis=0))),
+        "never_diseased": certain.never_diseased.tolist(),
+        "never_healthy": certain.never_healthy.tolist(),
+        "vague": [choice.slot.key for choice in accuracies if identification.vague(choice)],
+    }
+    description = (
+        f"{cohort.describe()}, {counted(len(names.tests), 'test')}, origin at age "
+        f"{names.origin:g}{', free of disease at entry' if free_at_entry else ''}"
+    )
+    study = Study(description, details, {}, notes, cautions)
+    return model.onset_job(cohort, gaps, certain, chosen, study, prior_only)
+
+
+@fit_function(DIAGNOSIS)
+def fit_diagnosis(
+    visits: TableLike,
+    *,
+    id: str = "id",
+    age: str = "age",
+    reference: str,
+    formula: str | None = None,
+    origin: float = 0,
+    priors: PriorsLike | None = None,
+    prior_only: bool = False,
+    **run: Unpack[Run],
+) -> Job:
+    """Estimate hazard ratios for diagnosis: the conventional analysis, open to detection bias.
+
+    People enter at their first visit, and leave at their first positive reference test or their
+    last visit. Anyone who leaves on entering has no time at risk; the fit's notes count them.
+
+    Args:
+        visits, id, age, formula, origin: As in `fit_onset`.
+        reference: The column whose first positive result is the diagnosis.
+        priors: Priors by name: ``hazard_ratio``, ``shape`` and ``scale`` (or ``average_scale``).
+    """
+    cohort = read_cohort(visits, columns(None, id, age, reference, origin), formula)
+    if cohort.columns.reference is None:
+        raise InputError("Give reference, the column whose positive result is the diagnosis.")
+    chosen = model.choose_priors(cohort, priors)
+    if not (cohort.exit > cohort.first).any():
+        raise InputError(
+            f"Nobody in {cohort.table.source} has a visit after the first while undiagnosed, so "
+            "there is no time at risk. Give a row for each person's entry, and one for the exit."
+        )
+    notes, cautions = identification.of_follow_up(cohort, prior_only)
+    description = f"{cohort.describe()}, origin at age {cohort.columns.origin:g}"
+    details = weibull_details(cohort, chosen)
+    study = Study(description, details, {}, [*cohort.table.notes, *notes], cautions)
+    return model.diagnosis_job(cohort, chosen, study, prior_only)
+
+
+def assess_detection_bias(
+    visits: TableLike,
+    tests: Sequence[str],
+    *,
+    id: str = "id",
+    age: str = "age",
+    reference: str,
+    formula: str,
+    origin: float = 0,
+    free_at_entry: bool = False,
+    horizon: float = 7,
+    from_age: float | None = None,
+    biopsy_window: float = 0.5,
+    priors: PriorsLike | None = None,
+    seed: int | None = None,
+    sampler: Sampler | None = None,
+) -> DetectionBias:
+    """Fit onset and diagnosis, and ask whether visits and biopsies depend on the risk factors.
+
+    Args:
+        visits, tests, id, age, reference, formula, origin, free_at_entry: As in `fit_onset`.
+        horizon: The years over which odds ratios are given.
+        from_age: The age at which those years start; by default the origin.
+        biopsy_window: A biopsy in a row of its own follows the visit before it, if that was
+            within this many years.
+        priors: As in `fit_onset`. Those on hazard ratios apply to diagnosis too; the others
+            describe onset alone.
+        seed, sampler: As in `fit_onset`, for both fits.
+    """
+    names = columns(tests, id, age, reference, origin)
+    start, seed = check_horizon(horizon, from_age, names.origin), choose_seed(seed)
+    if not (isinstance(biopsy_window, Real) and 0 <= biopsy_window < math.inf):
+        raise InputError(f"biopsy_window must be 0 or more years, not {biopsy_window!r}.")
+    cohort = read_cohort(visits, names, formula)
+    if not (cohort.design.terms and names.tests):
+        raise InputError(
+            'Detection bias needs screening tests, and risk factors in formula, like "black".'
+        )
+    given = priors.items() if isinstance(priors, Mapping) else ()
+    ratios = {key: prior for key, prior in given if str(key).strip().startswith("hazard_ratio")}
+    shared: dict[str, Any] = {"id": id, "age": age, "reference": reference, "formula": formula}
+    onset = ONSET.prepare(
+        cohort.table, tests, **shared, origin=origin, free_at_entry=free_at_entry, priors=priors
+    )
+    diagnosis = DIAGNOSIS.prepare(cohort.table, **shared, origin=origin, priors=ratios)
+    regressions = classical.visit_rates(cohort), classical.biopsy_odds(cohort, biopsy_window)
+    for regression in regressions:
+        for caution in regression.cautions:
+            warn(caution)
+    run: Run = {"seed": seed, "sampler": sampler}
+    fits = OnsetFit.finish(ONSET, onset, **run), DiagnosisFit.finish(DIAGNOSIS, diagnosis, **run)
+    return DetectionBias(*fits, float(horizon), start, *regressions)
+
+
+def onset_sensitivity_analysis(
+    visits: TableLike,
+    tests: Sequence[str],
+    *,
+    origins: Sequence[float],
+    sensitivities: Mapping[str, Sequence[float]] | None = None,
+    id: str = "id",
+    age: str = "age",
+    reference: str | None = None,
+    formula: str | None = None,
+    free_at_entry: bool = False,
+    priors: PriorsLike | None = None,
+    interval: str = "eti",
+    prob: float = 0.95,
+    seed: int | None = None,
+    sampler: Sampler | None = None,
+) -> pd.DataFrame:
+    """Fit the onset model at every combination of origin and fixed sensitivities.
+
+    Every combination is checked before the first is sampled.
+
+    Args:
+        visits, tests, id, age, reference, formula, free_at_entry: As in `fit_onset`.
+        origins: The earliest ages of onset to try, such as ``[40, 50]``.
+        sensitivities: Values to fix, by test, such as ``{"dre": [0.3, 0.5, 0.7]}``. They replace
+            any prior on that sensitivity.
+        priors, seed, sampler: As in `fit_onset`, for every fit.
+        interval, prob: As in `Fit.summary`.
+
+    Returns:
+        Each fit's summary, with its ``origin``, a column ``sensitivity_TEST`` for each test that
+        was varied, and whether it ``converged``. ``attrs`` has the ``seed`` and all ``notes``.
+    """
+    check_interval(interval, prob)
+    seed, ages = choose_seed(seed), _values("origins", origins)
+    names = columns(tests, id, age, reference, max(ages))
+    if not isinstance(sensitivities, Mapping | None):
+        raise InputError('sensitivities must be a dict, such as {"dre": [0.3, 0.5, 0.7]}.')
+    if not isinstance(priors, Mapping | None):
+        raise InputError('priors must be a dict, such as {"sensitivity": Beta(2, 1)}.')
+    grid = {}
+    for test, values in (sensitivities or {}).items():
+        check_choice("A test in sensitivities", test, names.tests)
+        grid[test] = _values(f"The sensitivities of {test}", values)
+    cohort = read_cohort(visits, names, formula)
+
+    replaced = {f"sensitivity[{test}]".replace(" ", "") for test in grid}
+    kept = {k: v for k, v in (priors or {}).items() if str(k).replace(" ", "") not in replaced}
+    jobs = []
+    for origin, *values in product(ages, *grid.values()):
+        cell = dict(zip(grid, values, strict=True))
+        fixed = {f"sensitivity[{test}]": Fixed(value) for test, value in cell.items()}
+        moved = replace(cohort, columns=replace(names, origin=origin))
+        keys = {"origin": origin} | {f"sensitivity_{test}": value for test, value in cell.items()}
+        jobs.append((keys, _onset_job(moved, free_at_entry, kept | fixed, prior_only=False)))
+
+    parts = []
+    for keys, job in jobs:
+        fit = OnsetFit.finish(ONSET, job, seed=seed, sampler=sampler)
+        summary = fit.summary(interval, prob).assign(converged=fit.converged)
+        parts.append(pd.DataFrame(keys, index=summary.index).join(summary))
+    table = pd.concat(parts, ignore_index=True)
+    notes = dict.fromkeys(note for _, job in jobs for note in job.study.notes)
+    table.attrs = {"seed": seed, "notes": list(notes)}
+    return table
+
+
+def _values(name: str, given: Any) -> list[float]:
+    try:
+        values = np.atleast_1d(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        values = np.array([])
+    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+        raise InputError(f"{name} must be a list of numbers, not {given!r}.")
+    return list(dict.fromkeys(values.tolist()))

@@ -1,0 +1,1 @@
+"""What the visits can identify, and whether the models fit them."""
