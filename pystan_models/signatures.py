@@ -8,7 +8,7 @@ import functools
 import importlib
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,18 @@ def functions() -> dict[str, Function]:
                 if isinstance(node, ast.FunctionDef) and not node.name.startswith("_"):
                     module = ".".join(parts).removesuffix(".__init__")
                     found[node.name] = _function(module, node)
-    return found
+    return {name: _with_borrowed_help(function, found) for name, function in found.items()}
+
+
+def _with_borrowed_help(function: Function, found: dict[str, Function]) -> Function:
+    """An argument described only as "As in `other`." takes the words that it has there."""
+
+    def described(argument: Argument) -> Argument:
+        other = found.get(argument.help.removeprefix("As in `").removesuffix("`."))
+        words = {each.name: each.help for each in other.arguments} if other else {}
+        return replace(argument, help=words.get(argument.name) or argument.help)
+
+    return replace(function, arguments=tuple(map(described, function.arguments)))
 
 
 def analysis_functions(verb: str) -> dict[str, Function]:
