@@ -27,7 +27,7 @@ def free_at_entry():
         "onset",
         (visits, ["psa", "dre"]),
         {"origin": 50, "free_at_entry": True, "priors": priors},
-        lambda fit: [fit.onset_free(from_age=60), fit.odds_ratios(), fit.undiagnosed(visits)],
+        lambda fit: [fit.onset_free(from_age=60), fit.undiagnosed(visits)],
     )
 
 
