@@ -2,10 +2,10 @@ from . import datasets as datasets
 from .analyses.capture_recapture import CaptureRecaptureFit as CaptureRecaptureFit
 from .analyses.capture_recapture import fit_capture_recapture as fit_capture_recapture
 from .analyses.capture_recapture import simulate_capture_recapture as simulate_capture_recapture
-from .analyses.latent_class import LatentClassFit as LatentClassFit
-from .analyses.latent_class import accuracy_against_reference as accuracy_against_reference
-from .analyses.latent_class import fit_latent_class as fit_latent_class
-from .analyses.latent_class import simulate_latent_class as simulate_latent_class
+from .analyses.latent_class.api import accuracy_against_reference as accuracy_against_reference
+from .analyses.latent_class.api import fit_latent_class as fit_latent_class
+from .analyses.latent_class.results import LatentClassFit as LatentClassFit
+from .analyses.latent_class.simulate import simulate_latent_class as simulate_latent_class
 from .analyses.natural_history import NaturalHistoryFit as NaturalHistoryFit
 from .analyses.natural_history import fit_natural_history as fit_natural_history
 from .analyses.natural_history import simulate_natural_history as simulate_natural_history

@@ -13,46 +13,33 @@ functions {
   #include functions/pooling.stan
   #include functions/latent_class.stan
   #include functions/dependent_tests.stan
+
+  /** Each row's probability of disease: its baseline, with the odds moved by its covariates. */
+  vector disease_risk(vector baseline, data matrix covariates, vector slopes) {
+    if (cols(covariates) == 0) {
+      return baseline;
+    }
+    vector[rows(baseline)] raised = baseline .* exp(covariates * slopes);
+    return raised ./ (1 - baseline + raised);
+  }
 }
 data {
   #include data/latent_class_extended.stan
 }
 transformed data {
-  matrix[n_patterns, 2 * n_tests] agrees = append_col(positive - negative, negative - positive);
-  array[n_patterns] int pattern_set = set_of[group];
+  #include blocks/latent_class_patterns.stan
+
   array[n_rows] int row_group = group[row_pattern];
-
-  array[n_patterns, 2 * n_tests] int lookup;
-  for (i in 1:n_patterns) {
-    for (j in 1:2 * n_tests) {
-      lookup[i, j] = agrees[i, j] == 0 ? 2 * n_sets + 1 : pattern_set[i] + n_sets * (agrees[i, j] < 0);
-    }
-  }
-  row_vector[n_nodes] nodes = node_at';
-
-  matrix[n_sets, n_tests] had = rep_matrix(0, n_sets, n_tests);  // people with a result
-  for (i in 1:n_rows) {
-    had[set_of[row_group[i]]]
-      += row_count[i] * (positive[row_pattern[i]] + negative[row_pattern[i]]);
-  }
-  matrix[n_sets, n_tests] say = naming_say(had);
+  matrix[n_sets, n_tests] naming_weight
+    = naming_weights((positive + negative)[row_pattern], row_count, set_of[row_group], n_sets);
 
   vector[odds_ratio_n_free] slope_lower = log(odds_ratio_lower) .* covariate_sd[odds_ratio_free_at];
   vector[odds_ratio_n_free] slope_upper = log(odds_ratio_upper) .* covariate_sd[odds_ratio_free_at];
 }
 parameters {
-  vector<lower=prevalence_lower, upper=prevalence_upper>[prevalence_n_free] prevalence_free;
-  vector<lower=sensitivity_lower, upper=sensitivity_upper>[sensitivity_n_free] sensitivity_free;
-  vector<lower=specificity_lower, upper=specificity_upper>[specificity_n_free] specificity_free;
+  #include blocks/latent_class_parameters.stan
 
-  // Partial pooling only; otherwise these are empty.
-  vector<lower=sensitivity_sd_lower, upper=sensitivity_sd_upper>[sensitivity_sd_n_free]
-    sensitivity_sd_free;
-  vector<lower=specificity_sd_lower, upper=specificity_sd_upper>[specificity_sd_n_free]
-    specificity_sd_free;
-  vector[n_effects] effect_raw;
-
-  // Log odds ratios per standard deviation of their covariates.
+  // Log odds ratios per standard deviation of their covariates, which may be in any unit.
   vector<lower=slope_lower, upper=slope_upper>[odds_ratio_n_free] slope;
 
   vector<lower=sensitivity_dependence_lower, upper=sensitivity_dependence_upper>[
@@ -69,36 +56,7 @@ transformed parameters {
   vector[n_terms] odds_ratio = with_fixed(exp(slope ./ covariate_sd[odds_ratio_free_at]),
                                           odds_ratio_free_at, odds_ratio_prior);
 
-  // What the priors describe: each test's central value if partly pooled, or else each accuracy.
-  vector[n_central] central_sensitivity
-    = with_fixed(sensitivity_free, sensitivity_free_at, sensitivity_prior);
-  vector[n_central] central_specificity
-    = with_fixed(specificity_free, specificity_free_at, specificity_prior);
-
-  // Between groups, on the logit scale, for each test whose central value is not fixed.
-  vector[partial * sensitivity_n_free] sensitivity_sd
-    = with_fixed(sensitivity_sd_free, sensitivity_sd_free_at, sensitivity_sd_prior);
-  vector[partial * specificity_n_free] specificity_sd
-    = with_fixed(specificity_sd_free, specificity_sd_free_at, specificity_sd_prior);
-
-  matrix[n_sets, n_tests] sensitivity;
-  matrix[n_sets, n_tests] specificity;
-  real effects_density = 0;
-  {
-    // Every sensitivity and then every specificity, test by test.
-    vector[2 * n_sets * n_tests] accuracy
-      = append_row(central_sensitivity, central_specificity)[central_of];
-    if (n_effects > 0) {
-      vector[n_effects] location = logit(append_row(sensitivity_free, specificity_free))[effect_of];
-      vector[n_effects] spread = append_row(sensitivity_sd, specificity_sd)[effect_of];
-      vector[n_effects] z
-        = standard_effects(effect_raw, location, spread, effect_guess, effect_information);
-      accuracy[effect_at] = inv_logit(location + spread .* z);
-      effects_density = standard_effects_density(z, spread, effect_information);
-    }
-    sensitivity = to_matrix(head(accuracy, n_sets * n_tests), n_sets, n_tests);
-    specificity = to_matrix(tail(accuracy, n_sets * n_tests), n_sets, n_tests);
-  }
+  #include blocks/latent_class_accuracy.stan
 
   // Each pair's covariance as a share of the most that it could be.
   vector[n_diseased_links] sensitivity_dependence = with_fixed(
@@ -116,54 +74,64 @@ transformed parameters {
   vector[n_sds] dependence_sd
     = with_fixed(dependence_sd_free, dependence_sd_free_at, dependence_sd_prior);
 
-  real lprior = log_prior(baseline_prevalence, prevalence_prior)
-                + log_prior(central_sensitivity, sensitivity_prior)
-                + log_prior(central_specificity, specificity_prior)
-                + log_prior(sensitivity_sd, sensitivity_sd_prior)
-                + log_prior(specificity_sd, specificity_sd_prior)
-                + log_prior(sensitivity_dependence, sensitivity_dependence_prior)
-                + log_prior(specificity_dependence, specificity_dependence_prior)
-                + log_prior(dependence_sd, dependence_sd_prior)
-                + log_prior(odds_ratio, odds_ratio_prior);
-}
-model {
-  target += lprior + effects_density + diseased_class_weight(say .* sensitivity, say .* specificity);
-  target += sum(slope ./ covariate_sd[odds_ratio_free_at]);  // Jacobian from slope to odds ratio
-  if (!prior_only) {
-    matrix[n_sets, 2 * n_tests] both = append_col(sensitivity, specificity);
-    vector[n_patterns] if_diseased;
-    vector[n_patterns] if_healthy;
-    if (n_sds > 0) {
-      if_diseased = probit_likelihood(both, dependence_sd[1], certain, lookup, 1, n_tests,
-                                      nodes, node_weight);
-      if_healthy = probit_likelihood(both, dependence_sd[n_sds], certain, lookup, n_tests + 1,
-                                     2 * n_tests, nodes, node_weight);
-    } else {
-      if_diseased = linked_likelihood(both, covariance, agrees, pattern_set, 1, n_tests,
-                                      link, link_cluster, n_clusters);
-      if_healthy = linked_likelihood(both, covariance, agrees, pattern_set, n_tests + 1,
-                                     2 * n_tests, link, link_cluster, n_clusters);
-    }
-    vector[n_rows] risk = disease_risk(baseline_prevalence[row_group], covariates,
-                                       log(odds_ratio) .* covariate_sd);
-    target += dot_product(row_count, log(risk .* if_diseased[row_pattern]
-                                         + (1 - risk) .* if_healthy[row_pattern]));
-  }
-}
-generated quantities {
+  lprior += log_prior(baseline_prevalence, prevalence_prior)
+            + log_prior(odds_ratio, odds_ratio_prior)
+            + log_prior(sensitivity_dependence, sensitivity_dependence_prior)
+            + log_prior(specificity_dependence, specificity_dependence_prior)
+            + log_prior(dependence_sd, dependence_sd_prior);
+
   // The mean risk of each group's people.
   vector[n_groups] prevalence = baseline_prevalence;
-  if (n_terms > 0) {
-    vector[n_rows] cases = row_count .* disease_risk(baseline_prevalence[row_group], covariates,
-                                                     log(odds_ratio) .* covariate_sd);
+  // The probability of each listed pattern among the diseased, and among the healthy. The
+  // likelihood uses these, and so do the fit's tables and checks.
+  matrix[give_expected * n_listed, 2] pattern_probability;
+  real log_likelihood = 0;
+  {
+    vector[n_rows] risk = disease_risk(baseline_prevalence[row_group], covariates,
+                                       log(odds_ratio) .* covariate_sd);
     for (g in 1:n_groups) {
-      if (group_rows[g] > 0) {
-        prevalence[g] = sum(segment(cases, group_start[g], group_rows[g]))
-                        / sum(segment(row_count, group_start[g], group_rows[g]));
+      if (n_terms > 0 && group_rows[g] > 0) {
+        vector[group_rows[g]] people = segment(row_count, group_start[g], group_rows[g]);
+        prevalence[g] = dot_product(people / sum(people),
+                                    segment(risk, group_start[g], group_rows[g]));
       }
     }
-  }
 
+    vector[n_listed] if_diseased;
+    vector[n_listed] if_healthy;
+    if (n_sds > 0) {
+      if_diseased = shared_effect(sensitivity, dependence_sd[1], certain[:, :n_tests], result_at,
+                                  node_at, node_weight);
+      if_healthy = shared_effect(1 - specificity, dependence_sd[n_sds], certain[:, n_tests + 1:],
+                                 result_at, node_at, node_weight);
+    } else {
+      if_diseased = independent_tests(sensitivity, result_at);
+      if_healthy = independent_tests(1 - specificity, result_at);
+    }
+    if (n_links > 0) {
+      if_diseased .*= linked_pairs(sensitivity, covariance, 0, result, result_at, listed_set, link,
+                                   link_cluster, n_clusters);
+      if_healthy .*= linked_pairs(1 - specificity, covariance, n_tests, result, result_at,
+                                  listed_set, link, link_cluster, n_clusters);
+    }
+    if (give_expected) {
+      pattern_probability = append_col(if_diseased, if_healthy);
+    }
+    if (!prior_only) {
+      log_likelihood
+        = two_classes(row_count, risk, if_diseased[row_pattern], if_healthy[row_pattern]);
+    }
+  }
+}
+model {
+  target += lprior;
+  target += sum(slope ./ covariate_sd[odds_ratio_free_at]);  // Jacobian from slope to odds ratio
+  target += between_groups(sensitivity_z, sensitivity_sd, n_sets, sensitivity_information);
+  target += between_groups(specificity_z, specificity_sd, n_sets, specificity_information);
+  target += better_than_chance(sensitivity, specificity, naming_weight);
+  target += log_likelihood;
+}
+generated quantities {
   matrix[n_sets, n_diseased_links] sensitivity_covariance;
   matrix[n_sets, n_links - n_diseased_links] specificity_covariance;
   for (k in 1:n_links) {
@@ -174,23 +142,5 @@ generated quantities {
     }
   }
 
-  // Cases per person, when the groups are diseases counted in the same people.
-  real total_prevalence = sum(prevalence);
-
-  matrix[n_groups, n_tests] ppv
-    = positive_predictive_value(prevalence, sensitivity[set_of], specificity[set_of]);
-  matrix[n_groups, n_tests] npv
-    = negative_predictive_value(prevalence, sensitivity[set_of], specificity[set_of]);
-
-  // The accuracy in a new group.
-  vector[partial * n_tests] typical_sensitivity = head(central_sensitivity, partial * n_tests);
-  vector[partial * n_tests] typical_specificity = head(central_specificity, partial * n_tests);
-  for (k in 1:rows(sensitivity_sd)) {
-    typical_sensitivity[sensitivity_free_at[k]]
-      = inv_logit(logit(sensitivity_free[k]) + sensitivity_sd[k] * normal_rng(0, 1));
-  }
-  for (k in 1:rows(specificity_sd)) {
-    typical_specificity[specificity_free_at[k]]
-      = inv_logit(logit(specificity_free[k]) + specificity_sd[k] * normal_rng(0, 1));
-  }
+  #include blocks/latent_class_derived.stan
 }

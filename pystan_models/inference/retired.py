@@ -15,7 +15,19 @@ def _capture_recapture(data: Data) -> Data:
 
 
 def _latent_class(data: Data) -> Data:
-    return {}
+    """Release 1 held every sensitivity and then every specificity in one vector, test by test."""
+    n_sets, n_tests = data["n_sets"], data["n_tests"]
+    free = [*data["sensitivity_free_at"], *(n_tests + at for at in data["specificity_free_at"])]
+    varying = free if data["partial"] else []
+    shared_by = n_sets if data["partial"] else 1
+    return {
+        "central_of": [k // shared_by + 1 for k in range(2 * n_tests * n_sets)],
+        "n_effects": len(varying) * n_sets,
+        "effect_at": [int(at - 1) * n_sets + s + 1 for at in varying for s in range(n_sets)],
+        "effect_of": [k // n_sets + 1 for k in range(len(varying) * n_sets)],
+        "effect_guess": [*data["sensitivity_guess"], *data["specificity_guess"]],
+        "effect_information": [*data["sensitivity_information"], *data["specificity_information"]],
+    }
 
 
 def _onset(data: Data) -> Data:

@@ -11,7 +11,6 @@ int<lower=0, upper=1> partial;                            // 1 for partial pooli
 int<lower=1, upper=n_groups> n_sets;                      // accuracy sets
 array[n_groups] int<lower=1, upper=n_sets> set_of;        // each group's accuracy set
 int<lower=1> n_central;                                   // n_tests if partly pooled, else n_sets * n_tests
-array[2 * n_sets * n_tests] int<lower=1, upper=2 * n_central> central_of;  // each accuracy's central value
 matrix[n_groups, 3] prevalence_prior;                     // prior: each group's prevalence
 int<lower=0, upper=n_groups> prevalence_n_free;           //   how many are not fixed
 array[prevalence_n_free] int<lower=1, upper=n_groups> prevalence_free_at;  //   their positions
@@ -37,9 +36,12 @@ int<lower=0, upper=partial * specificity_n_free> specificity_sd_n_free;  //   ho
 array[specificity_sd_n_free] int<lower=1, upper=partial * specificity_n_free> specificity_sd_free_at;  //   their positions
 vector[specificity_sd_n_free] specificity_sd_lower;       //   their lower bounds
 vector[specificity_sd_n_free] specificity_sd_upper;       //   their upper bounds
-int<lower=0> n_effects;                                   // accuracies that vary about their central value
-array[n_effects] int<lower=1, upper=2 * n_sets * n_tests> effect_at;  // their positions among all accuracies
-array[n_effects] int<lower=1> effect_of;                  // their central values among the free ones
-vector[n_effects] effect_guess;                           // their rough logits: affects speed alone
-vector<lower=0>[n_effects] effect_information;            // precision of those: likewise
+vector[partial * sensitivity_n_free * n_sets] sensitivity_guess;  // crude logits, for speed
+vector<lower=0>[partial * sensitivity_n_free * n_sets] sensitivity_information;  // their precision
+vector[partial * specificity_n_free * n_sets] specificity_guess;  // likewise
+vector<lower=0>[partial * specificity_n_free * n_sets] specificity_information;  // likewise
+int<lower=0> n_unseen;                                    // complete patterns that nobody had, if few
+array[n_unseen] int<lower=1, upper=n_groups> unseen_group;  // their groups
+matrix[n_unseen, n_tests] unseen_result;                  // 1 positive, -1 negative
+int<lower=0, upper=1> give_expected;                      // 1 writes out the expected values
 int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out

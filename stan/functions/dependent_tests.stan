@@ -1,9 +1,8 @@
 /*
- * Tests that err together.
+ * Tests that err together. Both models keep sensitivity and specificity as the marginal accuracies.
  *
- * `accuracy` has a row per accuracy set, and a column for each sensitivity and then each
- * specificity. Both models keep these as the marginal accuracies. For a pattern, `agrees` is 1 in
- * a column where the result is right for that class, -1 where it is wrong, and 0 if not done.
+ * A link is a dependent pair within one class. It joins two columns of `accuracy`, which has a row
+ * per set, and a column for each sensitivity and then each specificity.
  */
 
 /**
@@ -57,63 +56,51 @@ matrix link_covariances(matrix accuracy, vector share, data array[,] int link,
   return covariance;
 }
 
-/** For each pattern, the chance of its result in one column: 1 if the test was not done. */
-vector result_chance(vector accuracy, data vector agrees) {
-  return 1 - (agrees + square(agrees)) / 2 + agrees .* accuracy;
-}
-
 /**
- * Probability of each pattern in the class whose columns run from `first` to `last`, with the
- * covariances of its links. With no links, tests are independent.
+ * The factor by which covariances change each pattern's probability from that of independent tests,
+ * in the class whose columns come after `before`: 0 for the diseased, n_tests for the healthy.
  */
-vector linked_likelihood(matrix accuracy, matrix covariance, data matrix agrees,
-                         data array[] int pattern_set, data int first, data int last,
-                         data array[,] int link, data array[] int link_cluster,
-                         data int n_clusters) {
-  int n = rows(agrees);
-  vector[n] likelihood = rep_vector(1, n);
-  for (j in first:last) {
-    likelihood .*= result_chance(accuracy[pattern_set, j], agrees[:, j]);
-  }
+vector linked_pairs(matrix chance_positive, matrix covariance, data int before, data matrix result,
+                    data array[,] int result_at, data array[] int pattern_set,
+                    data array[,] int link, data array[] int link_cluster, data int n_clusters) {
+  matrix[2 * rows(chance_positive) + 1, cols(result)] chance = result_chances(chance_positive);
+  vector[rows(result)] factor = rep_vector(1, rows(result));
   for (c in 1:n_clusters) {
-    vector[n] excess = rep_vector(1, n);
+    vector[rows(result)] excess = rep_vector(1, rows(result));
     for (k in 1:size(link_cluster)) {
-      int a = link[k, 1];
-      int b = link[k, 2];
-      if (link_cluster[k] == c && a >= first && a <= last) {
-        excess += agrees[:, a] .* agrees[:, b] .* covariance[pattern_set, k]
-                  ./ (result_chance(accuracy[pattern_set, a], agrees[:, a])
-                      .* result_chance(accuracy[pattern_set, b], agrees[:, b]));
+      int a = link[k, 1] - before;
+      int b = link[k, 2] - before;
+      if (link_cluster[k] == c && a >= 1 && a <= cols(result)) {
+        excess += result[:, a] .* result[:, b] .* covariance[pattern_set, k]
+                  ./ (chance[result_at[:, a], a] .* chance[result_at[:, b], b]);
       }
     }
-    likelihood .*= excess;
+    factor .*= excess;
   }
-  return likelihood;
+  return factor;
 }
 
 /**
  * Probability of each pattern in one class, when a person's standard normal effect z makes a test
- * right with probability Phi(intercept + sd * z) (Qu, Tan and Kutner 1996). The intercept is
- * Phi^-1(accuracy) * sqrt(1 + sd^2). z is integrated over `nodes` with `weights`.
+ * positive with probability Phi(intercept + sd * z) (Qu, Tan and Kutner 1996). The intercept is
+ * Phi^-1(chance_positive) * sqrt(1 + sd^2). z is integrated over `nodes` with `weights`.
  *
- * An accuracy marked `certain` is fixed at 0 or 1, and is the same for everyone. `lookup` is each
- * result's row in the table below: right in each set, wrong in each set, and not done.
+ * A chance marked `certain` is fixed at 0 or 1, and is the same for everyone.
  */
-vector probit_likelihood(matrix accuracy, real sd_effect, data matrix certain,
-                         data array[,] int lookup, data int first, data int last,
-                         data row_vector nodes, data vector weights) {
-  int n_sets = rows(accuracy);
-  int n_nodes = cols(nodes);
-  matrix[size(lookup), n_nodes] joint = rep_matrix(1, size(lookup), n_nodes);
-  for (j in first:last) {
-    vector[n_sets] varies = 1 - certain[:, j];
-    vector[n_sets] intercept = inv_Phi(varies .* accuracy[:, j] + certain[:, j] / 2)
+vector shared_effect(matrix chance_positive, real sd_effect, data matrix certain,
+                     data array[,] int result_at, data vector nodes, data vector weights) {
+  int n_sets = rows(chance_positive);
+  int n_nodes = rows(nodes);
+  matrix[size(result_at), n_nodes] joint = rep_matrix(1, size(result_at), n_nodes);
+  for (t in 1:cols(chance_positive)) {
+    vector[n_sets] varies = 1 - certain[:, t];
+    vector[n_sets] intercept = inv_Phi(varies .* chance_positive[:, t] + certain[:, t] / 2)
                                * sqrt(1 + square(sd_effect));
-    matrix[n_sets, n_nodes] right
+    matrix[n_sets, n_nodes] at_nodes
       = diag_pre_multiply(varies, Phi(rep_matrix(intercept, n_nodes)
-                                      + rep_matrix(sd_effect * nodes, n_sets)))
-        + rep_matrix(certain[:, j] .* accuracy[:, j], n_nodes);
-    joint .*= append_row(append_row(right, 1 - right), rep_row_vector(1, n_nodes))[lookup[:, j]];
+                                      + rep_matrix(sd_effect * nodes', n_sets)))
+        + rep_matrix(certain[:, t] .* chance_positive[:, t], n_nodes);
+    joint .*= result_chances(at_nodes)[result_at[:, t]];
   }
   return joint * weights;
 }

@@ -12,7 +12,7 @@ from scipy import stats
 
 import pystan_models as psm
 from cases.latent_class import hui_walter
-from helpers import EMBEDDED, assert_matches, row
+from helpers import EMBEDDED, assert_matches, pointwise, row
 from pystan_models.checks.loo import Pointwise, leave_one_out
 
 PERFECT = {"sensitivity": psm.Fixed(1), "specificity": psm.Fixed(1)}
@@ -47,7 +47,7 @@ def test_loo_leaves_out_a_person_and_not_a_counted_row(fit):
 def test_loo_holds_no_matrix_of_draws_by_people():
     people, draws = 200_000, 500
     rng = np.random.default_rng(0)
-    pointwise = Pointwise(
+    by_person = Pointwise(
         "person",
         np.arange(people),
         np.ones(people),
@@ -55,7 +55,7 @@ def test_loo_holds_no_matrix_of_draws_by_people():
         lambda kinds: np.full((draws, len(kinds)), -rng.random()),
     )
     tracemalloc.start()
-    leave_one_out(pointwise, draws)
+    leave_one_out(by_person, draws)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < people * draws * 8 / 10
@@ -72,15 +72,15 @@ def test_comparison_finds_a_covariate_and_pairs_people_across_collapsings():
     assert table["difference"].iloc[1] < -3 * table["difference_se"].iloc[1]
     assert table["difference_se"].iloc[1] < table["se"].min() / 2
 
-    job, at = exposed._live.job, np.array([17])
-    pointwise, data = exposed._pointwise(job, at), job.rows.rows.table.frame
+    job, at = exposed._attached.job, np.array([17])
+    by_person, data = pointwise(exposed, at), job.rows.rows.table.frame
     hit, clear = (exposed.draws(kind)[17, 0] for kind in ("sensitivity", "specificity"))
-    risks = exposed._risk(pd.DataFrame({"exposed": [0, 1]}))[17, 0]
+    risks = exposed.fitted.risk(pd.DataFrame({"exposed": [0, 1]}))[17, 0]
     expected = [
         np.log(sum(twin.person_likelihood(results, risks[x], hit, clear)))
         for x, *results in data[["exposed", *tests]].to_numpy()
     ]
-    ours = pointwise.log_likelihood(np.unique(pointwise.kind))[0, pointwise.kind]
+    ours = by_person.log_likelihood(np.unique(by_person.kind))[0, by_person.kind]
     np.testing.assert_allclose(ours, expected, rtol=1e-10)
     with pytest.raises(psm.InputError, match="same observations"):
         psm.compare_fits({"plain": plain, "other": hui_walter().fit()})
@@ -139,7 +139,7 @@ def test_a_loaded_fit_asks_for_its_data_and_checks_them(fit, tmp_path):
     for copy in (loaded, pickle.loads(pickle.dumps(fit))):
         with pytest.raises(psm.InputError, match="attach"):
             copy.loo()
-    loaded._record.provenance["data_sha256"] = "as if another machine's last digits differed"
+    loaded.fitted.record.provenance["data_sha256"] = "as if another machine's last digits differed"
     with pytest.raises(psm.InputError, match="do not give the data"):
         loaded.attach(COUNTS.assign(count=[13, 47]))
     assert loaded.attach(COUNTS).refit().summary().equals(fit.summary())

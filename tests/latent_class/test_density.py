@@ -10,7 +10,7 @@ from scipy.special import expit, log_expit
 
 import pystan_models as psm
 from helpers import log_density, log_likelihood
-from pystan_models.analyses.latent_class import prepare_latent_class
+from pystan_models.analyses.latent_class.api import LATENT_CLASS
 
 TESTS = ["test_1", "test_2", "test_3", "test_4"]
 PEOPLE = psm.simulate_latent_class(
@@ -24,7 +24,7 @@ PEOPLE = psm.simulate_latent_class(
 
 
 def job(**options):
-    return prepare_latent_class(PEOPLE, TESTS, group="group", **options)
+    return LATENT_CLASS.prepare(PEOPLE, TESTS, group="group", **options)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -58,7 +58,10 @@ def test_whole_density_of_the_hierarchical_model(fixed):
     made = job(priors={"sensitivity[test_2]": psm.Fixed(0.75)} if fixed else {})
     free = np.ones((2, 4), dtype=bool)
     free[0, 1] = not fixed
-    guess, information = (made.data[f"effect_{k}"].reshape(-1, 3) for k in ("guess", "information"))
+    guess, information = (
+        np.append(made.data[f"sensitivity_{k}"], made.data[f"specificity_{k}"]).reshape(-1, 3)
+        for k in ("guess", "information")
+    )
     assert information.max() > 1
 
     def difference(seed):
@@ -82,9 +85,10 @@ def test_whole_density_of_the_hierarchical_model(fixed):
             + np.log(prevalence * (1 - prevalence)).sum()
             + np.log((sd - 0.2) * (2 - sd)).sum()
         )
-        point = {"prevalence_free": prevalence, "effect_raw": raw.ravel()}
+        point = {"prevalence_free": prevalence}
         for kind, part in (("sensitivity", slice(free[0].sum())), ("specificity", slice(-4, None))):
             point |= {f"{kind}_free": expit(mean[part, 0]), f"{kind}_sd_free": sd[part, 0]}
+            point[f"{kind}_effect"] = raw[part].ravel()
         return log_density(made, point) - expected
 
     assert np.ptp([difference(seed) for seed in range(3)]) < 1e-8
@@ -95,7 +99,7 @@ def test_naming_weight_counts_each_test_by_its_people_up_to_ten(formula):
     """Group 1 had every test, group 2 lacks one and nearly lacks another, and group 3 had none."""
     people = psm.simulate_latent_class(20, [0.5] * 3, [0.8] * 4, [0.8] * 4, seed=1)
     people.loc[20:, "test_4"] = people.loc[22:, "test_3"] = people.loc[40:, TESTS] = None
-    made = prepare_latent_class(
+    made = LATENT_CLASS.prepare(
         people.assign(x=people.index % 2),
         TESTS,
         group="group",
@@ -114,7 +118,7 @@ def test_naming_weight_counts_each_test_by_its_people_up_to_ten(formula):
         return log_density(made, point) - expected - jacobian
 
     assert np.ptp([difference(seed) for seed in range(3)]) < 1e-9
-    np.testing.assert_allclose(made.rows.layout.say.T, weights / weights.mean(axis=0))
+    np.testing.assert_allclose(made.rows.layout.naming_weights.T, weights / weights.mean(axis=0))
 
 
 def test_naming_weight_leaves_a_symmetric_prior_as_it_is():

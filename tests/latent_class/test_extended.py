@@ -21,9 +21,9 @@ from helpers import (
     row,
     run,
 )
-from pystan_models.analyses.latent_class import prepare_latent_class
-from pystan_models.analyses.latent_class.dependence import Dependence
-from pystan_models.analyses.latent_class.likelihood import Model
+from pystan_models.analyses.latent_class.api import LATENT_CLASS
+from pystan_models.analyses.latent_class.model.dependence import Dependence
+from pystan_models.analyses.latent_class.model.probabilities import Parameters
 from pystan_models.inference.engines import embedded
 from pystan_models.inference.source import Source
 
@@ -78,7 +78,7 @@ def test_likelihood_equals_a_sum_person_by_person(dependence, perfect):
         joint.append((given(0, results, hit[g - 1]), given(1, results, 1 - clear[g - 1])))
         expected += np.log(np.dot([risk, 1 - risk], joint[-1]))
 
-    job = prepare_latent_class(
+    job = LATENT_CLASS.prepare(
         PEOPLE,
         TESTS,
         group="group",
@@ -112,7 +112,7 @@ def test_likelihood_equals_a_sum_person_by_person(dependence, perfect):
         ]
         for g in range(2)
     ]
-    model = Model(
+    model = Parameters(
         Dependence(**job.study.details["dependence"]),
         np.full((1, 2), 0.5),
         np.hstack([hit, clear])[None],
@@ -213,7 +213,7 @@ def test_dentistry_is_flagged():
 
 
 def test_dentistry_maximum_likelihood_is_that_of_randomlca():
-    job = prepare_latent_class(
+    job = LATENT_CLASS.prepare(
         public_table("dentistry.csv"), DENTISTS, count="count", dependence="random_effect"
     )
     source = Source.read(job.program.path)
@@ -262,15 +262,15 @@ def test_a_grid_too_coarse_for_the_random_effect_is_a_failure():
 def test_dependence_needs_more_tests(n_tests, dependence, identified):
     if isinstance(dependence, list):
         dependence = [(TESTS[a], TESTS[b]) for a, b in dependence]
-    cautions = prepare_latent_class(PEOPLE, TESTS[:n_tests], dependence=dependence).study.cautions
+    cautions = LATENT_CLASS.prepare(PEOPLE, TESTS[:n_tests], dependence=dependence).study.cautions
     assert bool(cautions) != identified
 
 
 def test_a_covariate_identifies_two_tests_as_two_populations_do():
-    assert not prepare_latent_class(PEOPLE, TESTS[:2], formula="age").study.cautions
+    assert not LATENT_CLASS.prepare(PEOPLE, TESTS[:2], formula="age").study.cautions
     case = strongyloides()
     options = case.options | {"dependence": [("stool", "serology")]}
-    assert prepare_latent_class(*case.tables, **options).program.name == "latent_class_extended"
+    assert LATENT_CLASS.prepare(*case.tables, **options).program.name == "latent_class_extended"
 
 
 @pytest.mark.parametrize(
@@ -286,7 +286,7 @@ def test_a_covariate_identifies_two_tests_as_two_populations_do():
 )
 def test_bad_arguments(options, message):
     with pytest.raises(psm.InputError, match=message):
-        prepare_latent_class(PEOPLE, TESTS, **options)
+        LATENT_CLASS.prepare(PEOPLE, TESTS, **options)
 
 
 def test_command_line(tmp_path):

@@ -8,7 +8,7 @@ from latent_class.expected import counts, stacked, withheld
 import pystan_models as psm
 from cases.latent_class import hui_walter
 from helpers import EMBEDDED
-from pystan_models.analyses.latent_class import prepare_latent_class
+from pystan_models.analyses.latent_class.api import LATENT_CLASS
 
 TESTS = [f"test_{t}" for t in range(1, 11)]
 BIOPSY = {"sensitivity[test_2]": "fixed(1)", "specificity[test_2]": "fixed(1)"}
@@ -20,7 +20,7 @@ FOUR = counts(3000, 0.2, [0.8, 0.85, 0.9, 0.9], [0.9, 0.95, 0.95, 0.95])
 def study(table, **options):
     tests = [test for test in TESTS if test in table]
     count = "count" if "count" in table else None
-    return prepare_latent_class(table, tests, count=count, **options).study
+    return LATENT_CLASS.prepare(table, tests, count=count, **options).study
 
 
 def biopsied(prevalence=0.1, people=2000, **columns):

@@ -6,7 +6,7 @@ import pytest
 
 import pystan_models as psm
 from cases.latent_class import JOSEPH_PRIORS, hui_walter, lupus
-from pystan_models.analyses.latent_class import prepare_latent_class
+from pystan_models.analyses.latent_class.api import LATENT_CLASS
 
 TESTS = ["test_1", "test_2", "test_3"]
 
@@ -16,7 +16,7 @@ def simulated(prevalence=0.3):
 
 
 def cautions(*arguments, **options):
-    return " ".join(prepare_latent_class(*arguments, **options).study.cautions)
+    return " ".join(LATENT_CLASS.prepare(*arguments, **options).study.cautions)
 
 
 def test_three_tests_or_two_populations_identify_the_model():
@@ -108,13 +108,13 @@ def test_bad_arguments(options, message):
 def test_results_that_fixed_values_rule_out_are_named_before_sampling():
     priors = {"sensitivity[test_1]": psm.Fixed(1), "specificity[test_2]": psm.Fixed(1)}
     with pytest.raises(psm.InputError, match=r"impossible.*rows \d"):
-        prepare_latent_class(simulated(), TESTS, priors=priors)
+        LATENT_CLASS.prepare(simulated(), TESTS, priors=priors)
 
 
 def test_nobody_is_dropped_silently():
     table = simulated().assign(count=1)
     table.loc[7, TESTS] = pd.NA
-    study = prepare_latent_class(table, TESTS).study
+    study = LATENT_CLASS.prepare(table, TESTS).study
     assert study.description.startswith("500 people")
     assert "no result (row 7)" in study.notes[0]
     assert 'count="count"' in study.notes[1]

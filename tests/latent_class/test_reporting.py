@@ -11,9 +11,11 @@ from latent_class.expected import counts, stacked, withheld
 import pystan_models as psm
 from cases import all_cases
 from helpers import EMBEDDED, ROOT, assert_matches, row
-from pystan_models.analyses.latent_class import prepare_latent_class
-from pystan_models.analyses.latent_class.about import about
-from pystan_models.analyses.latent_class.ordering import selective
+from pystan_models.analyses.latent_class.api import LATENT_CLASS
+from pystan_models.analyses.latent_class.checks.ordering import selective
+from pystan_models.analyses.latent_class.report import about
+from pystan_models.inference.diagnostics import Diagnostics
+from pystan_models.inference.record import Record
 
 TESTS = ["test_1", "test_2", "test_3", "test_4"]
 SHORT = replace(EMBEDDED, chains=1, draws=400, warmup=200)
@@ -33,7 +35,7 @@ def fit(table, **options):
 
 
 def job(table, **options):
-    return prepare_latent_class(**arguments(table, options))
+    return LATENT_CLASS.prepare(**arguments(table, options))
 
 
 def test_peoples_ids_reach_neither_a_saved_fit_nor_a_report(tmp_path):
@@ -65,8 +67,8 @@ def test_a_test_that_a_group_never_had_does_not_name_its_classes():
 
     # A chain in the mirror image is caught, although the mean over all four tests is above 0.
     for kind in ("sensitivity", "specificity"):
-        found._record.draws.variables[kind][:, :, 1, :3] = 0.4
-    assert "in group B" in found._problems()[0]
+        found.fitted.record.draws.variables[kind][:, :, 1, :3] = 0.4
+    assert "in group B" in LATENT_CLASS.problems(found.fitted)[0]
 
 
 @pytest.mark.parametrize(("pooling", "words"), [("none", "the prior"), ("partial", "other groups")])
@@ -105,7 +107,7 @@ def test_a_fit_saved_under_another_default_prior_attaches_with_that_prior():
     table = all_cases()["latent_class-pairs"]().tables[0]
     with pytest.raises(psm.InputError, match="do not give the data"):
         saved.attach(table[1:])
-    again = saved.attach(table)._live.job.call.job()
+    again = LATENT_CLASS.prepare(**saved.attach(table)._attached.job.call.arguments())
     assert again.priors["odds_ratio"][0].prior == psm.LogNormal(0, 5)
     assert saved.provenance["arguments"]["priors"] is None
 
@@ -171,7 +173,9 @@ def test_many_groups_do_not_hide_dependence(pooling):
 
 def described(table, **options):
     made = job(table, **options)
-    return about(made.study.details, made.priors.table())
+    return about(
+        LATENT_CLASS.fitted(Record(made.study, {}, Diagnostics([]), priors=made.priors.table()))
+    )
 
 
 @pytest.mark.parametrize(

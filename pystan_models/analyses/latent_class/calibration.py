@@ -1,6 +1,5 @@
 """Calibration of the latent class programs."""
 
-from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,12 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from pystan_models.analyses.latent_class import fit_latent_class, simulate_latent_class
+from pystan_models.analyses.latent_class.api import fit_latent_class
+from pystan_models.analyses.latent_class.simulate import simulate_latent_class
 from pystan_models.inference.distributions import Beta, HalfNormal, LogitNormal, LogNormal, Uniform
-from pystan_models.inference.fit import Fit
-from pystan_models.inference.trial import Trial
+from pystan_models.inference.trial import Drawn, Trial
 
-_Drawn = tuple[Mapping[str, float], Callable[..., Fit]]
 _KINDS = ("sensitivity", "specificity")
 
 
@@ -22,7 +20,7 @@ def _accepted(accuracy: Any, rng: np.random.Generator) -> bool:
     return bool(rng.random() < expit(50 * (accuracy.sum(axis=0) - 1).mean(axis=1)).prod())
 
 
-def _hierarchical(rng: np.random.Generator) -> _Drawn:
+def _hierarchical(rng: np.random.Generator) -> Drawn:
     tests = ["test_1", "test_2", "test_3"]
     while True:
         central, sd = rng.normal(1.5, 0.7, (2, 1, 3)), rng.uniform(0.2, 1, (2, 1, 3))
@@ -51,7 +49,7 @@ def _accuracies(rng: np.random.Generator, tests: list[str]) -> tuple[Any, dict[s
     return accuracy[:, 0], dict(zip(names, accuracy.ravel(), strict=True))
 
 
-def _random_effect(rng: np.random.Generator) -> _Drawn:
+def _random_effect(rng: np.random.Generator) -> Drawn:
     tests = [f"test_{t}" for t in range(1, 5)]
     accuracy, truth = _accuracies(rng, tests)
     prevalence, sd = rng.beta(3, 4), abs(rng.normal(0, 0.7))
@@ -73,7 +71,7 @@ def _random_effect(rng: np.random.Generator) -> _Drawn:
     )
 
 
-def _pair_and_covariate(rng: np.random.Generator) -> _Drawn:
+def _pair_and_covariate(rng: np.random.Generator) -> Drawn:
     """Two tests that use one random number, in a share of people, have that share of the most
     covariance that they can."""
     tests, n = ["a", "b", "c", "d"], 300
@@ -98,11 +96,13 @@ def _pair_and_covariate(rng: np.random.Generator) -> _Drawn:
 
 
 # The first fault takes a test that was not done as negative; the second counts everyone thrice.
-_THRICE = ("dot_product(row_count, log(", "dot_product(3 * row_count, log(")
+_BLANK_AS_NEGATIVE = (
+    "result[i, t] == 0 ? 2 * n_sets + 1",
+    "result[i, t] == 0 ? listed_set[i] + n_sets",
+)
+_THRICE = ("dot_product(count, log(", "dot_product(3 * count, log(")
 TRIALS = [
-    Trial(
-        "latent_class", _hierarchical, ("slope = positive - negative", "slope = 2 * positive - 1")
-    ),
+    Trial("latent_class", _hierarchical, _BLANK_AS_NEGATIVE),
     Trial("latent_class_extended-random_effect", _random_effect, _THRICE),
     Trial("latent_class_extended-pair", _pair_and_covariate, _THRICE),
 ]

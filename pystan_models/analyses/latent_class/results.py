@@ -2,40 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from itertools import product
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
-from pystan_models.analyses.latent_class import checks, review
-from pystan_models.analyses.latent_class import reference as comparison
-from pystan_models.analyses.latent_class.about import about
-from pystan_models.analyses.latent_class.accuracy import KINDS, Layout
-from pystan_models.analyses.latent_class.agreement import agreement_table
-from pystan_models.analyses.latent_class.dependence import Dependence
-from pystan_models.analyses.latent_class.likelihood import Model
-from pystan_models.analyses.latent_class.patterns import Patterns
-from pystan_models.analyses.latent_class.sir import Expected, ratio_draws, ratio_table
-from pystan_models.arrays import Floats, Ints
-from pystan_models.checks.loo import Pointwise
-from pystan_models.checks.predictive import Replicates
-from pystan_models.errors import InputError, check_choice
+from pystan_models.analyses.latent_class import classical
+from pystan_models.analyses.latent_class.checks.agreement import agreement_table
+from pystan_models.analyses.latent_class.fitted import FittedLatentClass
+from pystan_models.analyses.latent_class.sir import Expected, ratio_table
+from pystan_models.errors import InputError
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
-from pystan_models.inference.job import Job
-from pystan_models.reporting.report import About
-from pystan_models.tables.formulas import Design
 from pystan_models.tables.profiles import Profiles, as_profiles
-from pystan_models.tables.table import NOT_DONE, collapse
+from pystan_models.tables.table import NOT_DONE
 
 _MOST_PATTERNS = 20_000
 _SIGNS = {1: "+", 0: "-", NOT_DONE: "."}
 
 
-class LatentClassFit(Fit):
+class LatentClassFit(Fit[FittedLatentClass]):
     """The result of `fit_latent_class`."""
 
     analysis = "latent_class"
@@ -45,6 +32,8 @@ class LatentClassFit(Fit):
         "total_prevalence",
         "typical_sensitivity",
         "typical_specificity",
+        "sensitivity",
+        "specificity",
         "odds_ratio",
         "sensitivity_covariance",
         "specificity_covariance",
@@ -71,30 +60,32 @@ class LatentClassFit(Fit):
             ``count``; and ``estimate, median, sd, lower, upper``.
         """
         check_interval(interval, prob)
-        self._assumes_bundled_model("The probability of disease")
-        patterns = self._patterns
-        group, results, count = patterns.group, patterns.results, patterns.count
+        fitted, patterns = self.fitted, self.fitted.patterns
+        fitted.uses_expected("The probability of disease")
         if unobserved:
-            n_groups, n_tests = len(patterns.groups), len(patterns.tests)
-            if n_groups * 2**n_tests > _MOST_PATTERNS:
+            if (listed := patterns.with_unseen(_MOST_PATTERNS)) is None:
                 raise InputError("There are too many patterns to list. Leave out unobserved.")
-            every = np.array(list(product(range(n_groups), *[(0, 1)] * n_tests)))
-            group, results = np.append(group, every[:, 0]), np.vstack([results, every[:, 1:]])
-            first, count, _ = collapse([group, *results.T], np.pad(count, (0, len(every))))
-            group, results = group[first], results[first]
-        keys = {
-            "group": [patterns.groups[g] for g in group],
-            "pattern": ["".join(_SIGNS[result] for result in row) for row in results],
-            "count": count,
-        }
-        model = self._model
+            fitted.uses_every_pattern("the probability of disease")
+            patterns = listed
+        risk = self.draws("prevalence")
         if profile is not None:
-            model = replace(model, prevalence=self._risk(pd.DataFrame([dict(profile)]))[:, :, 0])
-        parts = []
-        for block in np.array_split(np.arange(len(group)), -(-len(group) // 200)):
-            diseased, healthy = model.joint(group[block], results[block])
+            risk = fitted.risk(pd.DataFrame([dict(profile)]))[:, :, 0]
+        order, parts = np.lexsort([*patterns.results.T[::-1], patterns.group]), []
+        for block in np.array_split(order, -(-len(order) // 200)):
+            group, results = patterns.group[block], patterns.results[block]
+            if_diseased, if_healthy = (
+                [fitted.parameters.given(kind, group, results) for kind in range(2)]
+                if unobserved
+                else fitted.observed(block)
+            )
+            diseased, healthy = risk[:, group] * if_diseased, (1 - risk[:, group]) * if_healthy
             with np.errstate(invalid="ignore"):  # fixed values may rule a pattern out
                 parts.append(summarise(diseased / (diseased + healthy), interval, prob))
+        keys = {
+            "group": [patterns.groups[g] for g in patterns.group[order]],
+            "pattern": ["".join(_SIGNS[r] for r in row) for row in patterns.results[order]],
+            "count": patterns.count[order],
+        }
         return pd.DataFrame(keys).join(pd.concat(parts, ignore_index=True))
 
     def risk(
@@ -111,15 +102,12 @@ class LatentClassFit(Fit):
             ``group``; ``profile``, its position from 0; ``estimate, median, sd, lower, upper``; and
             ``covariates``, the profile in words.
         """
-        self._assumes_bundled_model("The risk")
-        given = as_profiles(profiles)
-        draws = self._risk(given)
-        keys = product(self._patterns.groups, range(draws.shape[2]))
-        table = pd.DataFrame(keys, columns=["group", "profile"])
-        words = Design.from_json(self._details["design"]).describe(given)
-        return table.join(summarise(draws, interval, prob)).assign(
-            covariates=words * len(self._patterns.groups)
-        )
+        self.fitted.uses_expected("The risk")
+        given, groups = as_profiles(profiles), self.fitted.patterns.groups
+        draws = self.fitted.risk(given)
+        table = pd.DataFrame(product(groups, range(draws.shape[2])), columns=["group", "profile"])
+        words = self.fitted.design.describe(given) * len(groups)
+        return table.join(summarise(draws, interval, prob)).assign(covariates=words)
 
     def agreement(self, *, prob: float = 0.95) -> pd.DataFrame:
         """How often each pair of tests agrees, against what the model predicts.
@@ -138,8 +126,9 @@ class LatentClassFit(Fit):
             are shares of everyone: a missing result counts as what the person's others predict.
         """
         check_interval(prob=prob)
-        self._assumes_bundled_model("The predicted agreement")
-        return agreement_table(self._layout, self._model, prob)
+        self.fitted.uses_expected("The predicted agreement")
+        self.fitted.uses_every_pattern("the predicted agreement")
+        return agreement_table(self.fitted.layout, self.fitted.parameters, prob)
 
     def against_reference(
         self, reference: str, *, people: int | None = None, prob: float = 0.95
@@ -148,7 +137,7 @@ class LatentClassFit(Fit):
 
         ``people``, ``prob`` and the result are as in `accuracy_against_reference`.
         """
-        return comparison.compare(self._patterns, reference, people, prob)
+        return classical.compare(self.fitted.patterns, reference, people, prob)
 
     def sir(
         self,
@@ -175,8 +164,8 @@ class LatentClassFit(Fit):
             comes near 0 the mean is unstable, and a warning says to report the median.
         """
         check_interval(interval, prob)
-        ratios = self._sir_draws(expected, reference, people)
-        return ratio_table(self._patterns, reference, ratios, expected, people, interval, prob)
+        self.fitted.uses_formulas("The adjusted SIR")
+        return ratio_table(self.fitted, expected, reference, people, interval, prob)
 
     def attach(self, *tables: Any, **run: Any) -> Self:
         """Give a loaded fit its data again, which checks and refits need. Returns the fit.
@@ -196,79 +185,9 @@ class LatentClassFit(Fit):
                 raise
         pinned = dict(zip(used["parameter"], used["prior"], strict=True))
         traced["arguments"]["priors"] = (traced["arguments"]["priors"] or {}) | pinned
-        twin = type(self)(replace(self._record, provenance=traced))
-        self._live = Fit.attach(twin, *tables, **run)._live
-        return self
-
-    @cached_property
-    def _patterns(self) -> Patterns:
-        return Patterns.from_table(self._tables["patterns"], self._details)
-
-    @property
-    def _layout(self) -> Layout:
-        return Layout(self._patterns, self._details["pooling"])
-
-    def _by_group(self, kind: str) -> Floats:
-        """Draws of an accuracy shaped (draw, group, test), whatever the pooling."""
-        draws = self.draws(kind)
-        return np.broadcast_to(draws, (len(draws), len(self._patterns.groups), draws.shape[2]))
-
-    def _sir_draws(
-        self, expected: Expected, reference: str, people: int | None
-    ) -> dict[str, Floats]:
-        check_choice("reference", reference, self._patterns.tests)
-        k = self._patterns.tests.index(reference)
-        hit, clear = self._by_group("sensitivity")[:, :, k], self._by_group("specificity")[:, :, k]
-        prevalence = self.draws("prevalence")
-        return ratio_draws(self._patterns, prevalence, hit, clear, expected, people)
-
-    @cached_property
-    def _model(self) -> Model:
-        dependence, prevalence = Dependence(**self._details["dependence"]), self.draws("prevalence")
-        linked = [kind for kind in KINDS if dependence.terms(kind, self._patterns.tests)]
-        covariances = [self._by_group(f"{kind}_covariance") for kind in linked]
-        return Model(
-            dependence,
-            prevalence,
-            np.concatenate([self._by_group(kind) for kind in KINDS], axis=2),
-            np.concatenate([np.empty((*prevalence.shape, 0)), *covariances], axis=2),
-            self.draws("dependence_sd") if dependence.sds else prevalence[:, :0],
-        )
-
-    def _risk(self, profiles: Profiles) -> Floats:
-        """Draws shaped (draw, group, profile)."""
-        design = Design.from_json(self._details["design"])
-        if not design.terms:
-            raise InputError("This fit has no covariates. Fit again with a formula.")
-        shift = np.log(self.draws("odds_ratio")) @ (design.matrix(profiles) - design.centre).T
-        return np.asarray(
-            expit(logit(self.draws("baseline_prevalence"))[:, :, None] + shift[:, None])
-        )
-
-    def _about(self) -> About:
-        return about(self._details, self.priors)
-
-    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
-        baseline = self.draws("baseline_prevalence" if job.rows.design.terms else "prevalence")
-        ratios = self.draws("odds_ratio") if job.rows.design.terms else baseline[:, :0]
-        return checks.pointwise(job.rows, self._model.at(at), baseline[at], ratios[at])
-
-    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
-        return checks.replicate(self._patterns, self._model.at(at), rng)
-
-    def _headline_rows(self, summary: pd.DataFrame) -> pd.DataFrame:
-        rows = super()._headline_rows(summary)
-        # Unequal groups are not the same people, and a sum above 1 is no share of anyone.
-        total = self.draws("total_prevalence").mean() if self._has("total_prevalence") else 0
-        if np.ptp(self._patterns.group_sizes) > 0 or total > 1:
-            rows = rows[rows["quantity"] != "total_prevalence"]
-        if self._details["pooling"] == "partial":
-            return rows
-        accuracies = summary["quantity"].isin(["sensitivity", "specificity"])
-        return summary[accuracies | summary.index.isin(rows.index)]
-
-    def _problems(self) -> list[str]:
-        return review.problems(self)
-
-    def _cautions(self) -> list[str]:
-        return review.cautions(self)
+        saved = self.fitted.record
+        self.fitted.record = replace(saved, provenance=traced)
+        try:
+            return super().attach(*tables, **run)
+        finally:
+            self.fitted.record = saved

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from pystan_models.analyses.latent_class.patterns import Patterns
-from pystan_models.analyses.latent_class.reference import check_same_people
+from pystan_models.analyses.latent_class.classical import check_same_people
+from pystan_models.analyses.latent_class.data import Patterns
+from pystan_models.analyses.latent_class.fitted import FittedLatentClass
+from pystan_models.analyses.latent_class.model.accuracy import KINDS
 from pystan_models.arrays import Floats
-from pystan_models.errors import InputError, listing, warn
+from pystan_models.errors import InputError, check_choice, listing, warn
 from pystan_models.inference.intervals import ESTIMATE_COLUMNS, summarise
 from pystan_models.inference.proportions import clopper_pearson
 from pystan_models.tables.table import NOT_DONE
@@ -20,16 +22,14 @@ Expected = float | Mapping[str, float]
 
 
 def ratio_draws(
-    patterns: Patterns,
-    prevalence: Floats,
-    sensitivity: Floats,
-    specificity: Floats,
-    expected: Expected,
-    people: int | None,
+    fitted: FittedLatentClass, expected: Expected, reference: str, people: int | None
 ) -> dict[str, Floats]:
-    """Draws of the adjusted ratios, from draws shaped (draw, group); NaN where undefined."""
-    sizes = patterns.group_sizes
-    cases = prevalence @ sizes
+    """Draws of the adjusted ratios; NaN where undefined."""
+    patterns, sizes = fitted.patterns, fitted.patterns.group_sizes
+    check_choice("reference", reference, patterns.tests)
+    test = patterns.tests.index(reference)
+    sensitivity, specificity = (fitted.by_group(kind)[:, :, test] for kind in KINDS)
+    cases = fitted.draws("prevalence") @ sizes
     wanted = _expected_cases(patterns, expected, people)
     if len(wanted) < len(sizes):  # one figure for all diseases: the paper's single correction
         sensitivity, specificity = (
@@ -48,15 +48,15 @@ def ratio_draws(
 
 
 def ratio_table(
-    patterns: Patterns,
-    reference: str,
-    ratios: Mapping[str, Floats],
+    fitted: FittedLatentClass,
     expected: Expected,
+    reference: str,
     people: int | None,
     interval: str,
     prob: float,
 ) -> pd.DataFrame:
     """The crude and adjusted ratios, with the number of draws in which each is undefined."""
+    patterns, ratios = fitted.patterns, ratio_draws(fitted, expected, reference, people)
     total = _expected_cases(patterns, expected, people).sum()
     rows = [_crude(patterns, reference, total, people, interval, prob)]
     for name, draws in ratios.items():

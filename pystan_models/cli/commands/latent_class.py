@@ -1,14 +1,13 @@
-"""``pystan-models latent-class``."""
+"""``pystan-models latent-class`` and ``simulate latent-class``."""
 
 from typing import Any
 
 import click
 
-import pystan_models as psm
-from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand
+from pystan_models.cli import options
+from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
 from pystan_models.cli.extras import ExtraTable, pick
-from pystan_models.cli.options import COLUMNS, NUMBERS, choice, option
+from pystan_models.cli.options import option
 
 
 def _expected(_: click.Context, __: click.Parameter, text: str | None) -> Any:
@@ -27,28 +26,16 @@ def _dependence(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     return [tuple(test.strip() for test in pair.split(":")) for pair in text.split(",")]
 
 
-ANALYSES = [
+COMMANDS = [
     AnalysisCommand(
-        "latent-class",
-        "Prevalence and the accuracy of each test, when none is perfect.\n\n"
-        "DATA has a row per person or counted pattern, and a column per test.",
-        files=["data"],
-        model_options=[
-            option("--tests", "Columns of test results.", type=COLUMNS, required=True),
-            option("--group --strata", "Column of cancer types or populations.", metavar="COLUMN"),
-            options.COUNT,
-            choice("--pooling", "How groups share accuracy.", ("partial", "none", "complete")),
-            option(
-                "--dependence",
-                "Tests that err together: pairs like a:b,c:d, or random_effect, or "
+        "latent_class",
+        adjusted={
+            "dependence": {
+                "help": "Tests that err together: pairs like a:b,c:d, or random_effect, or "
                 "random_effect_by_class.",
-                callback=_dependence,
-            ),
-            option("--formula", "Covariates of true disease, like 'age + sex'."),
-            option(
-                "--quadrature-points --nodes", "Nodes for a random effect.", type=int, default=41
-            ),
-        ],
+                "callback": _dependence,
+            }
+        },
         table_options=[
             options.PROFILES,
             option("--reference", "Also compare with this test as if perfect.", metavar="COLUMN"),
@@ -92,29 +79,14 @@ ANALYSES = [
                 needs=["expected", "reference"],
             ),
         ],
-    )
-]
-
-
-def _simulate(to: str | None, **values: Any) -> None:
-    output.write_synthetic(psm.simulate_latent_class(**values), to)
-
-
-SIMULATORS = [
-    click.Command(
-        "latent-class",
-        help="Synthetic results of imperfect tests, a row per person.",
-        callback=_simulate,
-        params=[
-            option("--people", "People in each group.", type=int, default=1000),
-            option("--prevalence", "One for each group.", type=NUMBERS, default="0.1,0.3"),
-            option("--sensitivity", "One for each test.", type=NUMBERS, default="0.7,0.8,0.9"),
-            option("--specificity", "One for each test.", type=NUMBERS, default="0.99,0.95,0.9"),
-            option("--dependence-sd", "SD of a person's probit effect.", type=float, default=0.0),
-            option("--odds-ratio", "Adds a column 'exposed' with this effect.", type=float),
-            option("--missing-share", "The share of results left blank.", type=float, default=0.0),
-            options.SEED,
-            options.TO,
-        ],
-    )
+    ),
+    SimulateCommand(
+        "latent_class",
+        adjusted={
+            "people": {"default": 1000, "type": int, "help": "People in each group."},
+            "prevalence": {"default": "0.1,0.3"},
+            "sensitivity": {"default": "0.7,0.8,0.9", "help": "One for each test."},
+            "specificity": {"default": "0.99,0.95,0.9", "help": "One for each test."},
+        },
+    ),
 ]

@@ -9,7 +9,9 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from pystan_models import datasets
-from pystan_models.analyses.latent_class import LatentClassFit, fit_latent_class
+from pystan_models.analyses.latent_class.api import fit_latent_class
+from pystan_models.analyses.latent_class.results import LatentClassFit
+from pystan_models.analyses.latent_class.sir import ratio_draws
 from pystan_models.arrays import Floats
 from pystan_models.inference.distributions import Uniform
 from pystan_models.inference.sampler import Sampler
@@ -82,7 +84,7 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
 
 
 def _position(fit: LatentClassFit, group: str) -> int:
-    return list(fit._details["groups"]).index(group)
+    return list(fit.fitted.details["groups"]).index(group)
 
 
 def _sampled(
@@ -142,7 +144,7 @@ def _incidence_and_sir(fit: LatentClassFit, seed: int) -> Iterator[Row]:
     cases = fit.against_reference("registry", people=paper.PEOPLE)["numerator"].iloc[0]
     crude = betaincinv(cases, paper.PEOPLE - cases, (np.arange(20_000) + 0.5) / 20_000)
     ratios = {"crude": crude * paper.PEOPLE / paper.EXPECTED_CASES}
-    ratios |= fit._sir_draws(paper.EXPECTED_CASES, "registry", paper.PEOPLE)
+    ratios |= ratio_draws(fit.fitted, paper.EXPECTED_CASES, "registry", paper.PEOPLE)
     for name, draws in ratios.items():
         defined, note = draws[~np.isnan(draws)], ""
         if name == "both adjusted":
@@ -205,7 +207,9 @@ def _sd_ranges(fits: _Fits) -> Iterator[Row]:
     def draws(fit: LatentClassFit, name: str) -> Floats:
         if name != "SIR":
             return fit.draws(name)
-        ratio = fit._sir_draws(paper.EXPECTED_CASES, "registry", paper.PEOPLE)["both adjusted"]
+        ratio = ratio_draws(fit.fitted, paper.EXPECTED_CASES, "registry", paper.PEOPLE)[
+            "both adjusted"
+        ]
         return ratio[~np.isnan(ratio)]
 
     def moves(times: int, name: str) -> Floats:
@@ -230,7 +234,7 @@ def _sd_ranges(fits: _Fits) -> Iterator[Row]:
     item = "sensitivity moves more than those (largest move)"
     yield Row.claim(section, item, small.max(), small.max() > others)
 
-    rare = np.isin(main._details["groups"], paper.RAREST)
+    rare = np.isin(main.fitted.details["groups"], paper.RAREST)
     item = "ten times the data: it moves less in the five commoner types (ratio)"
     ratio = large[~rare].mean() / small[~rare].mean()
     yield Row.claim(section, item, ratio, ratio < 1)

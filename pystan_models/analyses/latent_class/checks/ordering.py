@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from pystan_models.analyses.latent_class.patterns import Patterns
+from pystan_models.analyses.latent_class.data import Patterns
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import listing
 from pystan_models.tables.table import NOT_DONE, collapse

@@ -1,4 +1,4 @@
-"""The latent class model in words, for reports."""
+"""The latent class model in words, and the rows of its summary that are printed."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.latent_class.accuracy import KINDS
-from pystan_models.analyses.latent_class.dependence import Dependence
+from pystan_models.analyses.latent_class.fitted import FittedLatentClass
+from pystan_models.analyses.latent_class.model.accuracy import KINDS
+from pystan_models.analyses.latent_class.model.dependence import Dependence
 from pystan_models.errors import listing
 from pystan_models.reporting.report import About
 
@@ -68,10 +69,20 @@ _RANDOM_EFFECT = (
 )
 
 
-def about(details: Mapping[str, Any], priors: pd.DataFrame) -> About:
-    dependence, design = Dependence(**details["dependence"]), details["design"]
-    parts = _accuracy(details, priors)
-    parts += [_PAIRS] * bool(dependence.links) + [_RANDOM_EFFECT] * bool(dependence.sds)
+def printed_rows(fitted: FittedLatentClass, rows: pd.DataFrame) -> pd.DataFrame:
+    left_out = list(KINDS) if fitted.layout.partial else []
+    # Unequal groups are not the same people, and a sum above 1 is no share of anyone.
+    total = fitted.draws("total_prevalence").mean() if fitted.has("total_prevalence") else 0
+    if np.ptp(fitted.patterns.group_sizes) > 0 or total > 1:
+        left_out.append("total_prevalence")
+    return rows[~rows["quantity"].isin(left_out)]
+
+
+def about(fitted: FittedLatentClass) -> About:
+    dependence, design = fitted.dependence, fitted.details["design"]
+    parts = _accuracy(fitted.details, fitted.record.priors)
+    if dependence:
+        parts.append(_PAIRS if dependence.links else _RANDOM_EFFECT)
     sentences = ["We fitted a Bayesian latent class model, taking true disease as unobserved."]
     sentences += [sentence for sentence, _ in parts]
     assumptions = [

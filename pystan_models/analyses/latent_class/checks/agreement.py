@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import ndtr
 
-from pystan_models.analyses.latent_class.accuracy import Layout
-from pystan_models.analyses.latent_class.likelihood import Model
-from pystan_models.analyses.latent_class.patterns import Patterns
+from pystan_models.analyses.latent_class.data import Patterns
+from pystan_models.analyses.latent_class.model.accuracy import Layout
+from pystan_models.analyses.latent_class.model.probabilities import Parameters
 from pystan_models.arrays import Floats, Ints
 from pystan_models.tables.table import NOT_DONE
 
@@ -39,7 +39,7 @@ def agreement_cost(patterns: Patterns, points: int) -> float:
     return float(8 * DRAWS * points * rows * n_tests**2 * (n_tests - 1) / 2)
 
 
-def agreement_table(layout: Layout, model: Model, prob: float) -> pd.DataFrame:
+def agreement_table(layout: Layout, model: Parameters, prob: float) -> pd.DataFrame:
     """A row for each pair of tests that someone had both of. See docs/latent-class.md."""
     patterns, model = layout.patterns, model.thinned(DRAWS)
     # A vague prior on a set of accuracies pulls by about one person, which is no sign of
@@ -64,7 +64,7 @@ def agreement_table(layout: Layout, model: Model, prob: float) -> pd.DataFrame:
     return table[columns].assign(p_value=p, fails=p < LEVEL, raw=table["raw"])
 
 
-def _without_prevalence_priors(patterns: Patterns, model: Model) -> tuple[Model, float]:
+def _without_prevalence_priors(patterns: Patterns, model: Parameters) -> tuple[Parameters, float]:
     """The model with each draw's likeliest prevalences, by EM, and the people that this moves.
 
     Those people changed class because of the priors, and each has bent the accuracies by up to one
@@ -88,7 +88,7 @@ def _without_prevalence_priors(patterns: Patterns, model: Model) -> tuple[Model,
     return replace(model, prevalence=likeliest), abs((fitted - likeliest).mean(axis=0)) @ sizes
 
 
-def _cell_chances(model: Model, group: Ints, results: Ints, pair: list[int]) -> Floats:
+def _cell_chances(model: Parameters, group: Ints, results: Ints, pair: list[int]) -> Floats:
     """The chance (draw, pattern, cell) of each pair of results, given those that are there."""
     chances = []
     for cell in _CELLS:
@@ -99,7 +99,7 @@ def _cell_chances(model: Model, group: Ints, results: Ints, pair: list[int]) -> 
     return np.asarray(np.stack(chances, axis=2) / np.sum(chances, axis=0)[:, :, None])
 
 
-def _pair(patterns: Patterns, model: Model, pair: list[int]) -> _Pair:
+def _pair(patterns: Patterns, model: Parameters, pair: list[int]) -> _Pair:
     group, count, sizes = patterns.group, patterns.count, patterns.group_sizes
     both = (patterns.results[:, pair] != NOT_DONE).all(axis=1)
     nothing = np.full((len(sizes), len(patterns.tests)), NOT_DONE)

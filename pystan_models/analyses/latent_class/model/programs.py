@@ -1,10 +1,17 @@
 """The data of stan/latent_class.stan and stan/latent_class_extended.stan."""
 
-from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior, tuning
+from pystan_models.inference.declarations import (
+    GIVE_EXPECTED,
+    PRIOR_ONLY,
+    Program,
+    Variable,
+    prior,
+    tuning,
+)
 
-_CELLS = "2 * n_sets * n_tests"
 _RESULTS = ("n_patterns", "n_tests")
-_EFFECTS = ("n_effects",)
+_SENSITIVITY_EFFECTS = ("partial * sensitivity_n_free * n_sets",)
+_SPECIFICITY_EFFECTS = ("partial * specificity_n_free * n_sets",)
 
 PROGRAM = Program(
     "latent_class",
@@ -20,21 +27,21 @@ PROGRAM = Program(
         Variable("n_sets", "int", "accuracy sets", lower=1, upper="n_groups"),
         Variable("set_of", "int", "each group's accuracy set", ("n_groups",), 1, "n_sets"),
         Variable("n_central", "int", "n_tests if partly pooled, else n_sets * n_tests", lower=1),
-        Variable(
-            "central_of", "int", "each accuracy's central value", (_CELLS,), 1, "2 * n_central"
-        ),
         *prior("prevalence", "n_groups", "each group's prevalence"),
         *prior("sensitivity", "n_central", "central sensitivities"),
         *prior("specificity", "n_central", "central specificities"),
         *prior("sensitivity_sd", "partial * sensitivity_n_free", "SD of logit sensitivity"),
         *prior("specificity_sd", "partial * specificity_n_free", "SD of logit specificity"),
-        Variable("n_effects", "int", "accuracies that vary about their central value", lower=0),
-        Variable("effect_at", "int", "their positions among all accuracies", _EFFECTS, 1, _CELLS),
-        Variable("effect_of", "int", "their central values among the free ones", _EFFECTS, 1),
         *tuning(
-            Variable("effect_guess", "real", "their rough logits: affects speed alone", _EFFECTS),
-            Variable("effect_information", "real", "precision of those: likewise", _EFFECTS, 0),
+            Variable("sensitivity_guess", "real", "crude logits, for speed", _SENSITIVITY_EFFECTS),
+            Variable("sensitivity_information", "real", "their precision", _SENSITIVITY_EFFECTS, 0),
+            Variable("specificity_guess", "real", "likewise", _SPECIFICITY_EFFECTS),
+            Variable("specificity_information", "real", "likewise", _SPECIFICITY_EFFECTS, 0),
+            Variable("n_unseen", "int", "complete patterns that nobody had, if few", lower=0),
+            Variable("unseen_group", "int", "their groups", ("n_unseen",), 1, "n_groups"),
+            Variable("unseen_result", "real", "1 positive, -1 negative", ("n_unseen", "n_tests")),
         ),
+        GIVE_EXPECTED,
         PRIOR_ONLY,
     ),
 )

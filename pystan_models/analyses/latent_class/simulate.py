@@ -38,16 +38,16 @@ def simulate_latent_class(
     risk = np.atleast_1d(np.asarray(prevalence, dtype=float))
     try:
         sizes = np.broadcast_to(people, risk.shape)
-        hit, clear = np.atleast_2d(sensitivity), np.atleast_2d(specificity)
-        shape = (len(risk), max(hit.shape[1], clear.shape[1]))
-        hit, clear = np.broadcast_to(hit, shape), np.broadcast_to(clear, shape)
+        accuracy = [np.atleast_2d(sensitivity), np.atleast_2d(specificity)]
+        shape = (len(risk), max(each.shape[1] for each in accuracy))
+        sensitivity, specificity = (np.broadcast_to(each, shape) for each in accuracy)
         group = np.repeat(np.arange(len(risk)), sizes)
     except (ValueError, TypeError):
         raise InputError(
             "Give a whole number of people and a prevalence for each group, and a sensitivity and "
             "a specificity for each test."
         ) from None
-    chances = np.concatenate([risk, hit.ravel(), clear.ravel(), [missing_share]])
+    chances = np.concatenate([risk, sensitivity.ravel(), specificity.ravel(), [missing_share]])
     if not ((chances >= 0) & (chances <= 1)).all():
         raise InputError("Prevalences, accuracies and missing_share must lie from 0 to 1.")
 
@@ -66,7 +66,7 @@ def simulate_latent_class(
     shared = dependence_sd * rng.normal(size=len(group))
     for t in range(shape[1]):
         difficulty = ndtr((shared + rng.normal(size=len(group))) / np.hypot(1, dependence_sd))
-        correct = difficulty < np.where(diseased, hit[group, t], clear[group, t])
+        correct = difficulty < np.where(diseased, sensitivity[group, t], specificity[group, t])
         result = pd.Series(correct == diseased, dtype="Int64")
         table[f"test_{t + 1}"] = result.mask(rng.random(len(group)) < missing_share)
     table.attrs["seed"] = seed

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import chdtrc
 
-from pystan_models.analyses.latent_class import ordering, rank
-from pystan_models.analyses.latent_class.accuracy import KINDS, Layout
-from pystan_models.analyses.latent_class.dependence import Dependence
-from pystan_models.analyses.latent_class.patterns import Patterns, Rows
+from pystan_models.analyses.latent_class.checks import ordering, rank
+from pystan_models.analyses.latent_class.data import Patterns, Rows
+from pystan_models.analyses.latent_class.model.accuracy import KINDS, Layout
+from pystan_models.analyses.latent_class.model.dependence import Dependence
 from pystan_models.errors import InputError, listing
 from pystan_models.inference.priors import Priors
 from pystan_models.tables.table import NOT_DONE
@@ -33,8 +33,8 @@ _ON_SDS = (
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """What to tell the user.
+class Basis:
+    """What the estimates will rest on, as the user is to be told.
 
     Attributes:
         notes, cautions: As in a `Study`.
@@ -50,7 +50,7 @@ class Verdict:
 def check_orientation(layout: Layout, priors: Priors) -> None:
     """Refuse priors that describe the mirror image, which the model rules out."""
     youden = layout.each(priors, lambda choice: choice.quantile(0.9)).sum(axis=0) - 1
-    if ((youden * layout.say.T).mean(axis=0) < 0).any():
+    if ((youden * layout.naming_weights.T).mean(axis=0) < 0).any():
         raise InputError(
             "These priors make the tests worse than chance (sensitivity + specificity below 1). "
             "Check that they are not error rates, and that 1 codes a positive result."
@@ -61,11 +61,12 @@ def check_possible(layout: Layout, priors: Priors, rows: Rows) -> None:
     """Refuse results that values fixed at 0 or 1 rule out for the diseased and healthy alike."""
     patterns = layout.patterns
     median = layout.each(priors, lambda c: c.quantile(0.5) if c.fixed else 0.5)
-    hit, clear = median[:, :, layout.set_of[patterns.group]].transpose(0, 2, 1)
+    sensitivity, specificity = median[:, :, layout.set_of[patterns.group]].transpose(0, 2, 1)
     prevalence = np.array([c.quantile(0.5) if c.fixed else 0.5 for c in priors["prevalence"]])
     results, prevalence = patterns.results, prevalence[patterns.group]
-    not_diseased = ((results != NOT_DONE) & (hit == 1 - results)).any(axis=1) | (prevalence == 0)
-    not_healthy = (clear == results).any(axis=1) | (prevalence == 1)
+    done = results != NOT_DONE
+    not_diseased = (done & (sensitivity == 1 - results)).any(axis=1) | (prevalence == 0)
+    not_healthy = (specificity == results).any(axis=1) | (prevalence == 1)
     rows.table.flag(
         None,
         np.append(not_diseased & not_healthy, False)[rows.pattern],
@@ -93,9 +94,8 @@ def crowded(patterns: Patterns, priors: Priors) -> list[str]:
     """A caution if vague priors on many prevalences weigh about as much as the cases do."""
     vague = np.array([choice.sd > INFORMATIVE_SD for choice in priors["prevalence"]])
     vague &= patterns.tested.any(axis=1)
-    votes = (patterns.results == 1).sum(axis=1) - (patterns.results == 0).sum(axis=1)
     count = patterns.count * vague[patterns.group] * (patterns.results != NOT_DONE).any(axis=1)
-    cases = count @ (np.sign(votes) + 1) / 2
+    cases = count @ (np.sign(patterns.votes) + 1) / 2
     rarer = min(cases, count.sum() - cases)
     if vague.sum() < max(_MANY_GROUPS, rarer / 2):
         return []
@@ -107,11 +107,11 @@ def crowded(patterns: Patterns, priors: Priors) -> list[str]:
     ]
 
 
-def review(layout: Layout, priors: Priors, dependence: Dependence, covariates: bool) -> Verdict:
+def basis(layout: Layout, priors: Priors, dependence: Dependence, covariates: bool) -> Basis:
     """Whether the data identify the model, and if so by what."""
     unknowns = _Unknowns(layout, priors, dependence)
     if (short := unknowns.overall(INFORMATIVE_SD, True, covariates)).size:
-        return Verdict(cautions=[_not_identified(unknowns, short, covariates)])
+        return Basis(cautions=[_not_identified(unknowns, short, covariates)])
     p = _homogeneity(layout.patterns) if layout.pooling != "none" else 1
     varies = any(choice.bounds[1] > 0 for name in _SDS for choice in priors[name])
 
@@ -127,16 +127,16 @@ def review(layout: Layout, priors: Priors, dependence: Dependence, covariates: b
                 return f"{kind} priors"
         return ""
 
-    cautions = [_ON_SDS] * on_sds(INFORMATIVE_SD, covariates)
+    cautions = [_ON_SDS] if on_sds(INFORMATIVE_SD, covariates) else []
     if on_groups(INFORMATIVE_SD, covariates):
         cautions.append(
             "With so few tests the model is identified only if the groups differ in "
             f"prevalence, and their results differ little (p = {p:.2f}). Add a test, a group "
             "with another prevalence, or informative priors on the tests' accuracy."
         )
-    basis, without = rests_on(covariates), rests_on(False)
-    on_priors = basis == "informative priors" or unknowns.overall(_FIXED_SD, True, covariates).size
-    return Verdict([_ON_PRIORS] * bool(on_priors), cautions, without * (without != basis))
+    now, without = rests_on(covariates), rests_on(False)
+    on_priors = now == "informative priors" or unknowns.overall(_FIXED_SD, True, covariates).size
+    return Basis([_ON_PRIORS] if on_priors else [], cautions, "" if without == now else without)
 
 
 class _Unknowns:
@@ -187,7 +187,7 @@ def _not_identified(unknowns: _Unknowns, short: rank.Deficit, covariates: bool) 
     patterns = unknowns.layout.patterns
     weak = [g for g in unknowns.tested if unknowns.weak(g, INFORMATIVE_SD, covariates)]
     some = not unknowns.shared and len(weak) < len(unknowns.tested)
-    where = f" in group {listing(patterns.groups[g] for g in weak)}" * some
+    where = f" in group {listing(patterns.groups[g] for g in weak)}" if some else ""
     remedies = [
         f"informative priors (SD below {INFORMATIVE_SD}) or Fixed values for at least {short.size} "
         "more of the sensitivities and specificities",
@@ -200,9 +200,8 @@ def _not_identified(unknowns: _Unknowns, short: rank.Deficit, covariates: bool) 
         return (
             f"The data cannot identify this model{where}, in which nobody or nearly nobody had "
             f"these tests with these results: {'; '.join(list(gaps)[:3])}"
-            f"{'; and more' * (len(gaps) > 3)}. "
-            + f"The accuracy of {left_open} is left open. "
-            * bool(left_open)
+            f"{'; and more' if len(gaps) > 3 else ''}. "
+            + (f"The accuracy of {left_open} is left open. " if left_open else "")
             + "Estimates that depend on what is left open, as the prevalence may, mostly repeat "
             "the priors. Giving every test to a sample of those people would help. Without that, "
             f"the model needs {remedies[0]}."

@@ -7,38 +7,44 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from pystan_models.analyses.latent_class.extension import Extension
-from pystan_models.analyses.latent_class.likelihood import Model
-from pystan_models.analyses.latent_class.ordering import selective
-from pystan_models.analyses.latent_class.patterns import Patterns
+from pystan_models.analyses.latent_class.checks.ordering import selective
+from pystan_models.analyses.latent_class.data import Patterns
+from pystan_models.analyses.latent_class.fitted import FittedLatentClass
+from pystan_models.analyses.latent_class.model.probabilities import Parameters
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import InputError, listing, warn
+from pystan_models.inference.job import Job
 from pystan_models.tables.table import NOT_DONE, collapse
 
 
-def pointwise(data: Extension, model: Model, baseline: Floats, odds_ratio: Floats) -> Pointwise:
+def pointwise(fitted: FittedLatentClass, job: Job, at: Ints) -> Pointwise:
     """The likelihood of each person's results."""
-    patterns, rows = data.layout.patterns, data.rows
-    first, _, kind = collapse([rows.pattern, *data.covariates.T], rows.people)
-    slopes = np.log(odds_ratio) * data.design.scale
+    patterns, rows = fitted.patterns, job.rows.rows
+    first, _, kind = collapse([rows.pattern, *rows.covariates.T], rows.people)
+    baseline = fitted.draws("baseline_prevalence" if rows.design.terms else "prevalence")[at]
+    ratios = fitted.draws("odds_ratio")[at] if rows.design.terms else baseline[:, :0]
+    slopes = np.log(ratios) * rows.design.scale
 
     def log_likelihood(kinds: Ints) -> Floats:
-        distinct, place = np.unique(rows.pattern[first[kinds]], return_inverse=True)
-        group, results = patterns.group[distinct], patterns.results[distinct]
-        diseased, healthy = (model.given(k, group, results)[:, place] for k in range(2))
-        risk = expit(logit(baseline[:, group[place]]) + slopes @ data.covariates[first[kinds]].T)
+        pattern, covariates = rows.pattern[first[kinds]], rows.covariates[first[kinds]]
+        distinct, place = np.unique(pattern, return_inverse=True)
+        diseased, healthy = (each[:, place] for each in fitted.observed(distinct, at))
+        risk = expit(logit(baseline[:, patterns.group[pattern]]) + slopes @ covariates.T)
         return np.asarray(np.log(risk * diseased + (1 - risk) * healthy))
 
     outcome = patterns.results[rows.pattern[rows.people > 0]][:, np.argsort(patterns.tests)]
     return Pointwise("person", kind, rows.people, outcome, log_likelihood)
 
 
-def replicate(patterns: Patterns, model: Model, rng: np.random.Generator) -> Replicates:
+def replicate(
+    fitted: FittedLatentClass, job: Job, at: Ints, rng: np.random.Generator
+) -> Replicates:
     """Positives by group and test, and pairs that agree, as if each person had the same tests."""
-    chosen = selective(patterns)
-    patterns = _without(patterns, chosen)
+    fitted.uses_every_pattern("a predictive check")
+    chosen = selective(fitted.patterns)
+    patterns = _without(fitted.patterns, chosen)
     done = patterns.results != NOT_DONE
     first, people, _ = collapse([patterns.group, *done.T], patterns.count)
     pairs = [p for p in combinations(range(len(patterns.tests)), 2) if done[:, p].all(1).any()]
@@ -49,11 +55,9 @@ def replicate(patterns: Patterns, model: Model, rng: np.random.Generator) -> Rep
         tally = np.bincount((results == 1).sum(axis=1), count, len(patterns.tests) + 1)
         return np.concatenate([np.transpose(cells).ravel(), same, tally])
 
+    designs = patterns.group[first], done[first], people
     simulated = [
-        statistics(
-            *_simulate(model.at(slice(d, d + 1)), patterns.group[first], done[first], people, rng)
-        )
-        for d in range(len(model.prevalence))
+        statistics(*_simulate(fitted.parameters.at(d), *designs, rng)) for d in at[:, None]
     ]
     tests = patterns.tests
     keys = [
@@ -87,7 +91,7 @@ def _without(patterns: Patterns, chosen: Bools) -> Patterns:
 
 
 def _simulate(
-    model: Model, group: Ints, done: Bools, count: Ints, rng: np.random.Generator
+    model: Parameters, group: Ints, done: Bools, count: Ints, rng: np.random.Generator
 ) -> tuple[Ints, Ints, Ints]:
     """Counted patterns from one draw, by splitting people on one test after another."""
     results, chance = np.full(done.shape, NOT_DONE), np.ones(len(group))

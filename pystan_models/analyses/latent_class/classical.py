@@ -1,48 +1,15 @@
 """The usual comparison, which treats one test as perfect."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.latent_class.patterns import Patterns, read_patterns
-from pystan_models.errors import InputError, check_choice, warn
+from pystan_models.analyses.latent_class.data import Patterns
+from pystan_models.errors import InputError, check_choice
 from pystan_models.inference.intervals import check_interval
 from pystan_models.inference.proportions import clopper_pearson
-from pystan_models.tables.reading import TableLike
-from pystan_models.tables.table import NOT_DONE, column_names
-
-
-def accuracy_against_reference(
-    data: TableLike,
-    tests: Sequence[str],
-    reference: str,
-    *,
-    group: str | None = None,
-    count: str | None = None,
-    people: int | None = None,
-    prob: float = 0.95,
-) -> pd.DataFrame:
-    """Accuracy and prevalence if one test were perfect, with exact (Clopper-Pearson) intervals.
-
-    Args:
-        data, tests, group, count: As in `fit_latent_class`.
-        reference: The column of the test that is taken as perfect.
-        people: The cohort's size, when every group is the same people under another disease. The
-            overall rows then count each person once, assuming that nobody is positive for two
-            diseases. Otherwise they add up the groups.
-        prob: The intervals' confidence.
-
-    Returns:
-        ``quantity, group, test, estimate, lower, upper, numerator, denominator``: overall rows,
-        and then rows for each group. A figure uses the people who have the results that it needs.
-    """
-    names = list(dict.fromkeys([*column_names("tests", tests), reference]))
-    patterns, rows = read_patterns(data, names, group, count)
-    for note in rows.table.notes:
-        warn(note)
-    return compare(patterns, reference, people, prob)
+from pystan_models.tables.table import NOT_DONE
 
 
 def compare(patterns: Patterns, reference: str, people: int | None, prob: float) -> pd.DataFrame:

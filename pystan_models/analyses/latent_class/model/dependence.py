@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from pystan_models.analyses.latent_class.accuracy import KINDS
+from pystan_models.analyses.latent_class.model.accuracy import KINDS
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.inference.distributions import HalfNormal, Uniform

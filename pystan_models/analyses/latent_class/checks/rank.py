@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pystan_models.analyses.latent_class.dependence import Dependence
-from pystan_models.analyses.latent_class.likelihood import Model
-from pystan_models.analyses.latent_class.ordering import FEW, Gap
-from pystan_models.analyses.latent_class.patterns import Patterns
+from pystan_models.analyses.latent_class.checks.ordering import FEW, Gap
+from pystan_models.analyses.latent_class.data import Patterns
+from pystan_models.analyses.latent_class.model.dependence import Dependence
+from pystan_models.analyses.latent_class.model.probabilities import Parameters
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.tables.table import NOT_DONE
 
@@ -114,7 +114,7 @@ def deficit(
         if not len(results := _telling(shown, dependence, rng)):
             continue
         prevalence = prevalences[level] + moves[:, :1]
-        model = Model(dependence, prevalence, accuracy[:, None], covariance[:, None], sd)
+        model = Parameters(dependence, prevalence, accuracy[:, None], covariance[:, None], sd)
         chances = model.chance(np.zeros(len(results), dtype=int), results)
         chances *= np.maximum(1, 1e-3 / abs(chances[0]))  # or long patterns would count as 0
         slopes = (chances[::2] - chances[1::2]).T / (2 * step)

@@ -1,8 +1,9 @@
 """A table of test results, checked and collapsed to counted patterns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, listing
+from pystan_models.tables import cells
+from pystan_models.tables.formulas import Design, collinear_terms, formula_columns, read_design
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.table import NOT_DONE, Table, collapse, column_names
 
@@ -39,6 +42,25 @@ class Patterns:
         """The people (group, test) who have a result."""
         return self.by_group((self.results != NOT_DONE) * self.count[:, None])
 
+    @property
+    def votes(self) -> Ints:
+        """Each pattern's positive results less its negative ones."""
+        return np.asarray((self.results == 1).sum(axis=1) - (self.results == 0).sum(axis=1))
+
+    def with_unseen(self, most: int) -> Self | None:
+        """These patterns, and then with a count of 0 each complete one that nobody had.
+
+        None if there are more than ``most`` complete patterns over all groups.
+        """
+        n_groups, n_tests = len(self.groups), len(self.tests)
+        if n_groups * 2**n_tests > most:
+            return None
+        seen = set(map(tuple, np.column_stack([self.group, self.results]).tolist()))
+        unseen = [row for row in product(range(n_groups), *[(0, 1)] * n_tests) if row not in seen]
+        rows = np.vstack([np.column_stack([self.group, self.results]), *unseen])
+        count = np.pad(self.count, (0, len(unseen)))
+        return replace(self, group=rows[:, 0], results=rows[:, 1:], count=count)
+
     def by_group(self, weights: Floats | Ints | Bools) -> Floats:
         """Sums of weights shaped (pattern, test) within each group."""
         return np.column_stack([np.bincount(self.group, w, len(self.groups)) for w in weights.T])
@@ -55,11 +77,20 @@ class Patterns:
 
 
 class Rows(NamedTuple):
-    """A table with notes on it; each row's pattern (-1 for nobody) and count; and any cautions."""
+    """The rows of the user's table.
+
+    Attributes:
+        table: The table, with notes on it.
+        pattern, people: Each row's pattern (-1 for nobody), and its count.
+        design, covariates: The regression of true disease, and each row's standardised terms.
+        cautions: Doubts about the table.
+    """
 
     table: Table
     pattern: Ints
     people: Ints
+    design: Design
+    covariates: Floats
     cautions: list[str]
 
 
@@ -68,14 +99,14 @@ def read_patterns(
     tests: str | Sequence[str],
     group: str | None,
     count: str | None,
-    covariates: Sequence[str] = (),
+    formula: str | None = None,
 ) -> tuple[Patterns, Rows]:
     """The patterns in a table, and the rows that they came from."""
     tests = column_names("tests", tests)
     if not 1 <= len(tests) <= MOST_TESTS:
         raise InputError(f"tests must name from 1 to {MOST_TESTS} columns, not {len(tests)}.")
     table = as_table(data)
-    table.expect(*covariates)
+    table.expect(*formula_columns(formula))
     table.require(*tests, group, count)
     results = np.column_stack([table.binary(test, missing_ok=True) for test in tests])
     codes, groups = labels = table.labels(group)
@@ -110,4 +141,24 @@ def read_patterns(
         names = listing(np.array(groups)[blank])
         notes.append(f"Nobody in group {names} has a result: its prevalence is its prior.")
     table.note_if_uncounted(count)
-    return patterns, Rows(table, pattern, counts, table.doubts_about_ids(group, labels, counts))
+    cautions = table.doubts_about_ids(group, labels, counts)
+    design, matrix = read_design(table, formula, counts)
+    _check_covariates(table, design, matrix[counts > 0], codes[counts > 0], patterns)
+    return patterns, Rows(table, pattern, counts, design, design.standardised(matrix), cautions)
+
+
+def _check_covariates(
+    table: Table, design: Design, matrix: Floats, group: Ints, patterns: Patterns
+) -> None:
+    for name in design.columns:
+        if cells.folded(name) in map(cells.folded, patterns.tests):
+            table.problem(name, "a test cannot also be a covariate. Take it out of the formula.")
+    if design.terms and len(patterns.groups) > 1:
+        first, place = np.unique(group, return_index=True, return_inverse=True)[1:]
+        for term in collinear_terms(matrix - matrix[first][place], design.terms):
+            table.problem(
+                None,
+                f"the effect of {term} cannot be told from the groups' own prevalences. "
+                "Take it out of the formula, or leave out group.",
+            )
+    table.check()

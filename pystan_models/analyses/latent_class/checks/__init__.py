@@ -1,0 +1,1 @@
+"""What the data can identify, and how well a fit describes them."""
