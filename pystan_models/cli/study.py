@@ -1,6 +1,10 @@
 """``pystan-models study``: simulation studies and calibration."""
 
 import runpy
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
@@ -36,15 +40,28 @@ def _finish(result: Any, table: Any, format: str, plot: str | None) -> None:
         plots.save(result.plot(), plot)
 
 
+@contextmanager
+def _importing_beside(file: str) -> Iterator[None]:
+    """Let a script, and the workers that start meanwhile, import as under ``python file``."""
+    sys.path.insert(0, folder := str(Path(file).resolve().parent))
+    try:
+        yield
+    finally:
+        sys.path.remove(folder)
+
+
 def _run(file: str, engine: str, format: str, plot: str | None, **values: Any) -> None:
     output.check_destinations([values["store"]], plot, [file])
-    script = runpy.run_path(file)
-    needed = ("simulate", "scenarios", "fits")
-    if lacking := [name for name in needed if name not in script]:
-        raise InputError(f"{file} does not define {listing(lacking)}: see psm.simulation_study.")
-    study = psm.simulation_study(
-        *(script[n] for n in needed), sampler=psm.Sampler(engine), **values
-    )
+    with _importing_beside(file):
+        script = runpy.run_path(file)
+        needed = ("simulate", "scenarios", "fits")
+        if lacking := [name for name in needed if name not in script]:
+            raise InputError(
+                f"{file} does not define {listing(lacking)}: see psm.simulation_study."
+            )
+        study = psm.simulation_study(
+            *(script[n] for n in needed), sampler=psm.Sampler(engine), **values
+        )
     _finish(study, None, format, plot)
 
 

@@ -98,13 +98,23 @@ def run_missing(
     def missing() -> Iterator[tuple[int, int]]:
         return ((s, r) for r in range(replicates) for s in range(scenarios) if not store.has(s, r))
 
-    left = sum(1 for _ in missing())
-    if not left:
-        return
-    total, queue = scenarios * replicates, missing()
+    if left := sum(1 for _ in missing()):
+        total, hidden = scenarios * replicates, not wanted(progress)
+        with tqdm(total=total, initial=total - left, desc="Replicates", disable=hidden) as bar:
+            run_each(task, missing(), store.add, executor, workers, bar)
+
+
+def run_each(
+    task: Task,
+    queue: Iterator[tuple[int, int]],
+    keep: Callable[[int, int, Any], None],
+    executor: Executor | str | None,
+    workers: int | None,
+    bar: tqdm,
+) -> None:
+    """Run these scenarios and replicates, and give each to ``keep`` with its result."""
     running: dict[Future[Any], tuple[int, int]] = {}
-    bar = tqdm(total=total, initial=total - left, desc="Replicates", disable=not wanted(progress))
-    with bar, _pool(executor, workers) as (pool, size):
+    with _pool(executor, workers) as (pool, size):
         try:
             while True:
                 for key in islice(queue, 2 * size - len(running)):
@@ -113,7 +123,7 @@ def run_missing(
                     return
                 done = wait(running, return_when=FIRST_COMPLETED).done
                 for future in sorted(done, key=lambda f: f.cancelled() or bool(f.exception())):
-                    store.add(*running.pop(future), future.result())
+                    keep(*running.pop(future), future.result())
                     bar.update()
         except Exception as error:
             if type(error).__module__ == "sqlite3":

@@ -28,6 +28,7 @@ from pystan_models.inference.sampler import Sampler, choose_seed
 from pystan_models.reporting import text
 from pystan_models.resources import __version__
 from pystan_models.studies.performance import Performance
+from pystan_models.studies.replay import data_digest, fit_inputs, replay
 from pystan_models.studies.running import replicate_seeds, run_missing
 from pystan_models.studies.store import open_store
 
@@ -67,10 +68,11 @@ class _Task:
             failure = {"status": "failed", "message": f"simulate ({hint}): {error!r}", "values": {}}
             return {"truths": [], "fits": dict.fromkeys(self.fits, failure)}
         tables = data if isinstance(data, tuple) else (data,)
+        digest = data_digest(data)  # before a fit can alter them
         outcomes = {
             name: self._fit(fit, tables, truth, fit_seed) for name, fit in self.fits.items()
         }
-        return {"truths": list(truth), "fits": outcomes}
+        return {"truths": list(truth), "data": digest, "fits": outcomes}
 
     def _fit(
         self,
@@ -91,6 +93,7 @@ class _Task:
         return {
             "status": "ok" if fit.converged else "unconverged",
             "message": " ".join(fit.diagnostics.problems),
+            "inputs": fit_inputs(fit),
             "values": {
                 name: [value, *found[name]] for name, value in truth.items() if name in found
             },
@@ -123,7 +126,8 @@ def simulation_study(
             ``functools.partial(psm.fit_latent_class, tests=[...])``.
         replicates: Datasets for each scenario. A stored study can be extended with more.
         seed: Each replicate's seeds follow from this alone.
-        store: A file in which results are kept as they finish. Giving it again resumes the study.
+        store: A file in which results are kept as they finish. Giving it again resumes the study,
+            once a stored replicate of each scenario has been run again and found the same.
         executor: Where replicates run: any ``concurrent.futures.Executor``, or the address of a
             Dask scheduler. By default, local processes.
         workers: How many run at once; by default, one for each core. Each runs its chains in turn.
@@ -146,6 +150,7 @@ def simulation_study(
         Path(scratch.name) / "study.sqlite" if scratch else Path(str(store)).expanduser().resolve()
     )
     with open_store(path, {"version": __version__, **vars(task)}) as results:
+        replay(task, results, path, executor, workers, progress)
         run_missing(task, results, len(grid), replicates, executor, workers, progress)
     study = SimulationStudy(path, grid, replicates, prob, scratch)
     for trouble in study.notes:
@@ -259,7 +264,10 @@ class SimulationStudy:
         first: dict[str, str] = {}
         wanted: set[str] = set()
         found: set[str] = set()
-        for _, _, _, outcome in self._outcomes():
+        versions: dict[tuple[int, str, str], set[str]] = defaultdict(set)
+        for scenario, _, name, outcome in self._outcomes():
+            if inputs := outcome.get("inputs"):
+                versions[scenario, name, inputs["file"]].add(inputs["program"])
             counts[outcome["status"]] += 1
             first.setdefault(outcome["status"], outcome["message"])
             wanted.update(outcome["truths"] if outcome["status"] != "failed" else ())
@@ -272,6 +280,11 @@ class SimulationStudy:
         ]
         if unknown := sorted(wanted - found):
             troubles.append(f"No fit reports {listing(unknown)}. Name truths as in its summary.")
+        if edited := sorted({key[2] for key, seen in versions.items() if len(seen) > 1}):
+            troubles.append(
+                f"{listing(edited)} changed while the study ran, so the figures mix its versions. "
+                "Run the study again, with a new store."
+            )
         return troubles
 
     def __repr__(self) -> str:

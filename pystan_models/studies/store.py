@@ -6,7 +6,8 @@ import inspect
 import json
 import re
 import sqlite3
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -43,7 +44,11 @@ class Store:
             row = (scenario, replicate, json.dumps(result))
             self._db.execute("insert or ignore into results values (?, ?, ?)", row)
 
-    def results(self, replicates: int) -> Iterator[tuple[int, int, Any]]:
+    def remove(self, keys: Iterable[tuple[int, int]]) -> None:
+        with self._db:
+            self._db.executemany("delete from results where scenario = ? and replicate = ?", keys)
+
+    def results(self, replicates: int = sys.maxsize) -> Iterator[tuple[int, int, Any]]:
         """The first replicates of each scenario, in order whatever order they finished in."""
         query = "select * from results where replicate < ? order by scenario, replicate"
         for scenario, replicate, result in self._db.execute(query, (replicates,)):
@@ -62,9 +67,11 @@ def open_store(path: PathLike, settings: Mapping[str, Any] | None = None) -> Ite
                 _check_settings(db, path, {"format": FORMAT_VERSION, **settings})
             yield Store(db)
     except sqlite3.Error as error:
+        remedy = "Give a study's file or a new name, on a disk with room"
+        if "locked" in str(error):
+            remedy = "It is open in another program: close it there and try again"
         raise InputError(
-            f"Cannot keep results in {path}: {error}. Give a study's file or a new name, on a disk "
-            "with room. Results already there are safe."
+            f"Cannot keep results in {path}: {error}. {remedy}. Results already there are safe."
         ) from None
 
 
@@ -79,17 +86,22 @@ def _check_settings(db: sqlite3.Connection, path: PathLike, settings: Mapping[st
     stored = db.execute("select name, value from settings")
     found = {name: _WITH_MODULE.sub(r'"pystan_models.\1"', value) for name, value in stored}
     if changed := [name for name in {**wanted, **found} if wanted.get(name) != found.get(name)]:
-        raise InputError(
-            f"{path} holds a study with other settings ({listing(changed)}), so it cannot be "
-            "resumed. Restore them, or give another file."
-        )
+        raise other_settings(path, listing(changed))
+
+
+def other_settings(path: PathLike, names: str, evidence: str = "") -> InputError:
+    return InputError(
+        f"{path} holds a study with other settings ({names}), so it cannot be resumed. "
+        f"{evidence}Restore them, or give another file."
+    )
 
 
 def describe(value: Any, seen: frozenset[int] = frozenset()) -> Any:
     """JSON that changes when a setting does, and is the same in every process.
 
     A function is its code and the values that it names: its defaults, its closure, and what it
-    uses from its own script. What it imports counts by name alone.
+    uses from its own script. That shows an edit which only a few replicates would. What it imports,
+    and any class or other object, counts by name alone: `replay` finds a change in those.
     """
     if id(value) in seen:
         return "..."

@@ -115,7 +115,7 @@ def test_resuming_runs_only_what_is_missing_and_refuses_other_settings(tmp_path)
     fits = {"plain": partial(toy.fit, log=log)}
     study(fits, replicates=2, store=store)
     longer = study(fits, replicates=4, store=store, threads=3)
-    assert len(log.read_text().split()) == 8
+    assert len(log.read_text().split()) == 8 + 2  # one of each scenario is checked
     assert longer.summary().equals(study(replicates=4).summary())
     for name, change in {
         "seed": {"seed": 2},
@@ -127,7 +127,7 @@ def test_resuming_runs_only_what_is_missing_and_refuses_other_settings(tmp_path)
             study(**{"fits": fits, "store": store} | change)
     with pytest.raises(psm.InputError, match="Cannot keep results"):
         study(store=log)
-    assert len(log.read_text().split()) == 8
+    assert len(log.read_text().split()) == 8 + 2
 
 
 SCRIPT = """
@@ -171,7 +171,7 @@ def test_a_killed_study_resumes_with_nothing_lost_or_counted_twice(victim, tmp_p
     replicates = kept // 2 + 5
     log.write_text("")
     done = run(*words, "--replicates", replicates, "--format", "csv")
-    assert len(log.read_text().split()) == 2 * replicates - kept
+    assert len(log.read_text().split()) == 2 * replicates - kept + 2  # those that were checked
     assert done.stdout == text.csv(study(replicates=replicates).summary())
 
     script.write_text(script.read_text().replace("SPREAD = 1", "SPREAD = 2"))
