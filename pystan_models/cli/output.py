@@ -1,6 +1,8 @@
 """Writing results to standard output, and the exit statuses."""
 
 import json
+import re
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,9 +19,16 @@ INTERRUPTED = 130
 
 
 def write_json(value: Any) -> None:
+    """JSON that has escapes only for what a console might lack, or might take as a command."""
     from pystan_models.reporting import text
 
-    click.echo(json.dumps(text.strict_json(value), indent=2, allow_nan=False))
+    def escaped(match: re.Match[str]) -> str:
+        plain = match[0].isprintable() and not console
+        return match[0] if plain else json.dumps(match[0])[1:-1]
+
+    console = sys.stdout.isatty()
+    content = json.dumps(text.strict_json(value), indent=2, allow_nan=False, ensure_ascii=False)
+    click.echo(re.sub(r"[^\n -~]", escaped, content))
 
 
 def write_table(frame: "pd.DataFrame", format: str) -> None:

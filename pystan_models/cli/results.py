@@ -31,14 +31,19 @@ def deliver(
 
 def _do_all(steps: Sequence[Callable[[], Any]]) -> None:
     """Take every step even if one fails, so that a mistake costs no more of a fit than it must."""
-    errors = []
+    errors: list[Exception] = []
     for step in steps:
         try:
             step()
-        except InputError as error:
-            errors.append(str(error))
-    if errors:
-        raise InputError("\n".join(dict.fromkeys(errors)))
+        except Exception as error:
+            errors.append(error)
+    mistakes = "\n".join(dict.fromkeys(str(e) for e in errors if isinstance(e, InputError)))
+    if faults := [error for error in errors if not isinstance(error, InputError)]:
+        if mistakes:
+            output.tell(f"Error: {mistakes}")
+        raise faults[0]
+    if mistakes:
+        raise InputError(mistakes)
 
 
 def _save_plot(fit: Any, plot: ExtraPlot, given: Mapping[str, Any], path: str) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from pystan_models.errors import ProgramError
-from pystan_models.files import PathLike, marked_encoding
+from pystan_models.files import PathLike, marked_encoding, reason
 from pystan_models.resources import STAN_DIR
 
 _INCLUDE = re.compile(r"""#include\s+(?:"([^"]+)"|<([^>]+)>|(\S+))""")
@@ -117,8 +117,8 @@ def _lines(
         content = file.read_bytes()
         text = re.sub(r"\r\n?", "\n", content.decode(marked_encoding(content) or "utf-8"))
     except (OSError, UnicodeDecodeError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "save it as UTF-8 text"
-        raise ProgramError(f"Cannot read the Stan program {file}: {reason}.") from None
+        why = reason(error) if isinstance(error, OSError) else "save it as UTF-8 text"
+        raise ProgramError(f"Cannot read the Stan program {file}: {why}.") from None
     pairs = zip(text.rstrip("\n").split("\n"), _without_comments(text).split("\n"), strict=False)
     for number, (line, bare) in enumerate(pairs, 1):
         match = _INCLUDE.match(line, bare.index("#include")) if "#include" in bare else None

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from pystan_models.errors import InputError
-from pystan_models.files import PathLike, write_atomically
+from pystan_models.files import PathLike, reason, write_atomically
 from pystan_models.inference.diagnostics import Diagnostics
 from pystan_models.inference.engines.base import Draws
 from pystan_models.inference.outputs import Output
@@ -99,7 +99,7 @@ def read(path: PathLike) -> tuple[str, Record]:
     try:
         content = Path(path).expanduser().read_bytes()
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        raise InputError(f"Cannot read {path}: {reason(error)}.") from None
     try:
         with h5netcdf.File(io.BytesIO(content), "r") as file:
             if file.attrs.get("format") != FORMAT:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pystan_models.arrays import Bools
 from pystan_models.errors import InputError, listing
-from pystan_models.files import PathLike
+from pystan_models.files import PathLike, reason
 from pystan_models.tables import cells, delimited, layout, limits, statistical_files, workbooks
 from pystan_models.tables.options import ReadOptions, option
 from pystan_models.tables.table import Table
@@ -128,7 +128,7 @@ def _read_file(path: Path, source: str, options: ReadOptions) -> Table:
                 islice(iter(lambda: file.read(10**7), b""), 1 + limits.MOST_FILE_BYTES // 10**7)
             )
     except OSError as error:
-        raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from None
+        raise InputError(f"Cannot read {source}: {reason(error)}.") from None
     limits.check_size(source, len(content), limits.MOST_FILE_BYTES, "bytes")
     if content.startswith((workbooks.XLSX_START, workbooks.XLS_START)):
         rows, sheet, filled = workbooks.read_sheet(content, source, options.sheet)
