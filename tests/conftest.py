@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from helpers import ROOT
-from pystan_models.inference.engines import cmdstan
+from pystan_models.inference.engines import toolchain
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("cmdstan") and (problem := cmdstan.find_installation().problem):
+    if item.get_closest_marker("cmdstan") and (problem := toolchain.find_installation().problem):
         pytest.skip(problem)
 
 

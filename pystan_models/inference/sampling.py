@@ -30,9 +30,10 @@ def sample(analysis: Analysis[Any, Any], job: Job, **run: Unpack[Run]) -> Record
     sampler = Sampler() if run.get("sampler") is None else run["sampler"]
     if not isinstance(sampler, Sampler):
         raise InputError("sampler must be a Sampler, such as psm.Sampler(draws=2000).")
-    seed, engine = choose_seed(run.get("seed")), find_engine(sampler.engine)
+    seed = choose_seed(run.get("seed"))
     running = Running.of(job, run.get("program"), run.get("extra_data"))
     source, data = running.source, running.data
+    engine = find_engine(sampler.engine, source, progress.wanted(sampler.progress))
 
     began = time.perf_counter()
     chains, settings, start = _warm_chains(job, running, engine, sampler, seed)
@@ -83,6 +84,7 @@ def _warm_chains(
     job: Job, running: Running, engine: Engine, sampler: Sampler, seed: int
 ) -> tuple[Chains, Settings, dict[str, Any]]:
     """The chains, the settings that suit them, and what the warm start found."""
+    from pystan_models.inference.engines import embedded
     from pystan_models.inference.warm_start import NEARLY_NORMAL, WarmStart, warm_start
 
     source, given = running.source, dict(sampler.inits or {})
@@ -99,7 +101,7 @@ def _warm_chains(
         with silenced():
             warm = warm_start(source, running.data, points[:_CLIMBS], seed, sampler.chains)
     except (ProgramError, EngineError):  # the engine that samples will run it, or say why it cannot
-        warm = WarmStart("the embedded engine cannot run this program")
+        warm = WarmStart(embedded.PROBLEM or "the embedded engine cannot run this program")
 
     from_mode = bool(warm.inits) and not given
     normal = from_mode and warm.departure <= NEARLY_NORMAL

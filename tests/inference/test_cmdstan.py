@@ -15,7 +15,7 @@ import pytest
 import pystan_models as psm
 from cases.latent_class import hui_walter
 from helpers import ROOT, run
-from pystan_models.inference.engines import cmdstan, find_engine
+from pystan_models.inference.engines import find_engine, toolchain
 from pystan_models.inference.mixing import mixing
 from pystan_models.inference.sampler import Settings
 from pystan_models.inference.source import Source
@@ -70,7 +70,7 @@ def test_auto_takes_only_a_usable_cmdstan(stand_in):
     assert find_engine("auto").name == "cmdstan"
     assert "ready (CmdStan 2.37.0" in run("doctor").stdout
     (stand_in / "makefile").write_text("CMDSTAN_VERSION := 2.30.1\n")
-    assert "too old" in cmdstan.find_installation().problem
+    assert "too old" in toolchain.find_installation().problem
     assert find_engine("auto").name == "embedded"
 
 

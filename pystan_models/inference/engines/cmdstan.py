@@ -1,87 +1,36 @@
 """The CmdStan engine: programs compiled to executables in a user cache, run by cmdstanpy."""
 
 import hashlib
-import logging
 import os
 import platform
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import cmdstanpy
 import numpy as np
-import platformdirs
 import psutil
 from filelock import FileLock
 
 from pystan_models.arrays import Floats
 from pystan_models.errors import EngineError, ProgramError
+from pystan_models.inference.engines import toolchain
 from pystan_models.inference.engines.base import UNTUNED, Draws, Tuning, Values
 from pystan_models.inference.progress import progress_bar
 from pystan_models.inference.sampler import Settings
 from pystan_models.inference.source import Source
 
-HOW_TO_INSTALL = (
-    "To install CmdStan, get a C++ compiler and make, then run "
-    "`python -m cmdstanpy.install_cmdstan`; or run `conda install -c conda-forge cmdstan`. "
-    "Set CMDSTAN to its folder if it is elsewhere than ~/.cmdstan. "
-    'The engine "embedded" needs none of this.'
-)
-_EXE = ".exe" if sys.platform == "win32" else ""
-_OLDEST = (2, 35) if cmdstanpy.__version__.startswith("1.") else (2, 37)
 _DIGITS = 17  # CmdStan writes 6 or 8 unless told, which rounds a specificity near 1 to 1
-
-
-@dataclass(frozen=True)
-class Installation:
-    """The CmdStan that was found, and why it cannot be used if it cannot."""
-
-    path: Path | None
-    version: str | None
-    problem: str | None
-
-
-def find_installation() -> Installation:
-    """Look for CmdStan where cmdstanpy does, and check that it could compile a program."""
-    try:
-        path = Path(cmdstanpy.cmdstan_path())
-        makefile = (path / "makefile").read_text(encoding="utf-8")
-    except (ValueError, OSError):
-        named = os.environ.get("CMDSTAN")
-        where = f"in {named}, which CMDSTAN names" if named else "in ~/.cmdstan"
-        return Installation(None, None, f"no CmdStan was found {where}")
-    found = re.search(r"CMDSTAN_VERSION := ((\d+)\.(\d+)\S*)", makefile)
-    problem = None
-    if found is None:
-        problem = f"the makefile in {path} gives no CmdStan version"
-    elif (int(found[2]), int(found[3])) < _OLDEST:
-        problem = (
-            f"CmdStan {found[1]} is too old: with cmdstanpy {cmdstanpy.__version__} it must be "
-            f"{_OLDEST[0]}.{_OLDEST[1]} or later"
-        )
-    elif not ((path / "bin" / f"stanc{_EXE}").is_file() and (path / "src").is_dir()):
-        problem = f"the CmdStan in {path} is incomplete or not built"
-    elif not _on_path(os.environ.get("MAKE"), "make", "mingw32-make"):
-        problem = "make is not on the PATH"
-    elif not _on_path(os.environ.get("CXX"), "g++", "clang++", "c++"):
-        problem = "no C++ compiler is on the PATH"
-    return Installation(path, found[1] if found else None, problem)
-
-
-def _on_path(*commands: str | None) -> bool:
-    return any(shutil.which(command.split()[0]) for command in commands if command)
-
-
-def cache_dir() -> Path:
-    """Where compiled programs are kept. It is safe to delete."""
-    chosen = os.environ.get("PYSTAN_MODELS_CACHE")
-    return Path(chosen).resolve() if chosen else platformdirs.user_cache_path("pystan-models")
+_TRIAL = Source(Path("trial.stan"), "parameters { real x; } model { x ~ normal(0, 1); }\n", ())
+_NO_DLL = 0xC0000135  # Windows gives this exit code, and prints nothing
 
 
 class CmdStanEngine:
@@ -89,13 +38,31 @@ class CmdStanEngine:
 
     name = "cmdstan"
 
-    def __init__(self, installation: Installation) -> None:
+    def __init__(self, installation: toolchain.Installation) -> None:
         if installation.problem or installation.path is None:
             raise EngineError(
-                f'The engine "cmdstan" cannot run: {installation.problem}. {HOW_TO_INSTALL}'
+                f'The engine "cmdstan" cannot run: {installation.problem}. '
+                f'{toolchain.HOW_TO_INSTALL} The engine "embedded" needs none of this.'
             )
         self._home = installation.path
         self.version = f"CmdStan {installation.version}, cmdstanpy {cmdstanpy.__version__}"
+
+    def problem(self, source: Source | None = None, announce: bool = False) -> str | None:
+        """Why the program cannot be built and started, or None if it can.
+
+        Without one, a trial program is built afresh: the tools may have broken since any other was.
+        """
+        try:
+            if source is not None:
+                _model(self.executable(source, announce))
+            else:
+                with self._lock(), self._built(_TRIAL) as trial:
+                    _model(trial)
+        except (EngineError, ProgramError) as error:
+            if source is not None and isinstance(error, ProgramError):
+                raise
+            return str(error)
+        return None
 
     def executable(self, source: Source, announce: bool = False) -> Path:
         """The compiled program, built now if the cache lacks it.
@@ -104,49 +71,57 @@ class CmdStanEngine:
         build happens in a scratch folder under a lock, and its result is moved into the cache
         under a name that covers the code, the CmdStan and its options.
         """
-        local = self._home / "make" / "local"
         options = [
-            local.read_text(errors="replace") if local.is_file() else "",
+            toolchain.local_options(self._home),
             *(f"{k}={v}" for k, v in sorted(os.environ.items()) if _is_build_option(k)),
         ]
         identity = [source.code, str(self._home), self.version, platform.machine(), *options]
         key = hashlib.sha256("\0".join(identity).encode()).hexdigest()[:32]
-        target = cache_dir() / f"model_{key}{_EXE}"
+        target = toolchain.cache_dir() / f"model_{key}{toolchain.EXE}"
         if target.is_file():
             return target
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            # One lock for all programs: a first build also writes shared files inside CmdStan.
-            with FileLock(target.with_name("build.lock")):
-                if not target.is_file():
-                    if announce:
-                        print(f"Compiling {source.path.name}, once only...", file=sys.stderr)
-                    self._build(source, target)
-        except OSError as error:
-            raise EngineError(
-                f"Cannot compile into {target.parent}: {error.strerror}. "
-                "Set PYSTAN_MODELS_CACHE to a folder that you can write to."
-            ) from None
+        with self._lock():
+            if not target.is_file():
+                if announce:
+                    print(f"Compiling {source.path.name}, once only...", file=sys.stderr)
+                with self._built(source) as built:
+                    shutil.copy(built, partial := target.with_suffix(".partial"))
+                    partial.replace(target)
         return target
 
-    def _build(self, source: Source, target: Path) -> None:
-        with tempfile.TemporaryDirectory() as scratch, _quiet():
+    @contextmanager
+    def _lock(self) -> Iterator[None]:
+        """One lock for all programs: a first build also writes shared files inside CmdStan."""
+        cache = toolchain.cache_dir()
+        try:
+            cache.mkdir(parents=True, exist_ok=True)
+            with FileLock(cache / "build.lock"):
+                yield
+        except OSError as error:
+            raise EngineError(
+                f"CmdStan cannot compile into {cache}: {error.strerror}. "
+                "Set PYSTAN_MODELS_CACHE to a folder that you can write to."
+            ) from None
+
+    @contextmanager
+    def _built(self, source: Source) -> Iterator[Path]:
+        with toolchain.build_folder(self._home) as scratch, toolchain.quiet():
             file = Path(scratch) / "program.stan"
             file.write_text(source.code, encoding="utf-8")
-            stanc = [str(self._home / "bin" / f"stanc{_EXE}"), file.name]
-            syntax = subprocess.run(stanc, cwd=scratch, capture_output=True, text=True, check=False)
-            if syntax.returncode:
-                raise ProgramError(source.relocate(syntax.stderr or syntax.stdout))
+            stanc = self._home / "bin" / f"stanc{toolchain.EXE}"
+            code, printed = _run([stanc, file.name], scratch)
+            if code == 1:
+                raise ProgramError(source.relocate(printed))
+            if code:
+                raise EngineError(f"CmdStan's stanc {_ending(code, printed)}")
             try:
                 built = cmdstanpy.compile_stan_file(file)
-            except ValueError as error:
+            except (ValueError, RuntimeError) as error:
                 raise EngineError(
-                    f"CmdStan could not compile {source.path}: {str(error)[-2000:]}\n"
-                    'Check the C++ compiler, or use the engine "embedded".'
+                    f"CmdStan could not compile {source.path}: {str(error).strip()[-2000:]}\n"
+                    'Check make and the C++ compiler, or use the engine "embedded".'
                 ) from None
-            partial = target.with_suffix(".partial")
-            shutil.copy(built, partial)
-            partial.replace(target)
+            yield Path(built)
 
     def sample(
         self,
@@ -158,9 +133,9 @@ class CmdStanEngine:
         progress: bool | str,
         tuning: Tuning = UNTUNED,
     ) -> Draws:
-        executable = self.executable(source, announce=bool(progress))
+        model = _model(self.executable(source, announce=bool(progress)))
         with _running(source) as scratch, progress_bar(settings, progress):
-            fit = cmdstanpy.CmdStanModel(exe_file=executable).sample(
+            fit = model.sample(
                 data=dict(data),
                 inits=[dict(start) for start in inits] if len(inits) > 1 else dict(inits[0]),
                 seed=seed,
@@ -186,14 +161,29 @@ class CmdStanEngine:
             return replace(draws, inverse_metrics=None if adapted is None else list(adapted))
 
     def log_density(self, source: Source, data: Values, point: Values) -> tuple[float, Floats]:
-        executable = self.executable(source)
-        with _running(source):
-            model = cmdstanpy.CmdStanModel(exe_file=executable)
-            row = model.log_prob(dict(point), dict(data), sig_figs=_DIGITS).to_numpy()[0]
+        (row,) = self._log_prob(source, data, [point])
         return float(row[0]), row[1:]
 
     def log_densities(self, source: Source, data: Values, points: Sequence[Values]) -> Floats:
-        return np.array([self.log_density(source, data, point)[0] for point in points])
+        return np.array([row[0] for row in self._log_prob(source, data, points)])
+
+    def _log_prob(self, source: Source, data: Values, points: Sequence[Values]) -> list[Floats]:
+        """The log density and gradient at each. cmdstanpy's method would not say why one failed."""
+        command = [_model(self.executable(source)).exe_file, "log_prob"]
+        command += ["constrained_params=point.json", "data", "file=data.json"]
+        command += ["output", "file=out.csv", f"sig_figs={_DIGITS}"]
+        rows = []
+        with _running(source) as scratch:
+            cmdstanpy.write_stan_json(str(scratch / "data.json"), dict(data))
+            for point in points:
+                cmdstanpy.write_stan_json(str(scratch / "point.json"), dict(point))
+                code, printed = _run(command, scratch)
+                if code:
+                    raise RuntimeError(f"log_prob {_ending(code, printed)}")
+                lines = (scratch / "out.csv").read_text(errors="replace").splitlines()
+                row = [line for line in lines if line and not line.startswith("#")][-1]
+                rows.append(np.array(row.split(","), dtype=float))
+        return rows
 
 
 def _is_build_option(variable: str) -> bool:
@@ -201,26 +191,67 @@ def _is_build_option(variable: str) -> bool:
     return variable.startswith(("CXX", "STANC", "STAN_")) and variable != "STAN_NUM_THREADS"
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Silence cmdstanpy's log, whose messages about convergence our own checks replace."""
-    logger: logging.Logger = cmdstanpy.utils.get_logger()
-    was_disabled, logger.disabled = logger.disabled, True
+def _run(command: Sequence[Path | str], folder: Path | str | None = None) -> tuple[int, str]:
+    """A command's exit code, and what it printed."""
     try:
-        yield
-    finally:
-        logger.disabled = was_disabled
+        done = subprocess.run(command, cwd=folder, capture_output=True, check=False)
+    except OSError as error:
+        raise EngineError(f"CmdStan's {command[0]} cannot be run: {error.strerror}.") from None
+    return done.returncode, (done.stderr or done.stdout).decode(errors="replace")
+
+
+def _model(executable: Path) -> Any:
+    """cmdstanpy's handle on a compiled program, which is known to start."""
+    with toolchain.quiet():
+        try:
+            model = cmdstanpy.CmdStanModel(exe_file=executable)  # on Windows, this finds TBB
+        except (RuntimeError, OSError, ValueError):
+            model = None
+    code, printed = _run([executable, "info"])
+    if code or model is None:
+        raise EngineError(
+            f"CmdStan's compiled program cannot start: it {_ending(code, printed)}\n"
+            "If a library such as TBB is missing, run `cmdstanpy.rebuild_cmdstan()` and delete "
+            f"the compiled programs in {toolchain.cache_dir()}."
+        )
+    return model
+
+
+def _ending(code: int, printed: str) -> str:
+    """How a process failed, with the last that it printed."""
+    how = f"ended with exit code {code}"
+    if code % 2**32 == _NO_DLL:
+        how += " (a DLL was not found)"
+    elif code == -9:
+        how += " (it was killed, perhaps for lack of memory)"
+    elif -code in signal.valid_signals():
+        how += f" ({signal.strsignal(-code)})"
+    lines = [line for line in printed.splitlines() if line.strip()]
+    return "\n".join([f"{how}. It last printed:", *lines[-4:]]) if lines else f"{how}."
+
+
+def _failure(report: str, folder: Path) -> str:
+    """Stan's errors in cmdstanpy's report of a failed run, then how the first bad chain ended."""
+    errors, _, runs = report.partition("Command and output files")
+    lines = errors.strip().splitlines()
+    listed = re.search(r"retcodes=\[(.*)\]", runs)
+    for chain, code in enumerate(map(int, listed[1].split(",")) if listed else (), 1):
+        if code:
+            logs = sorted(folder.glob("*stdout*.txt"), key=lambda log: (len(log.name), log.name))
+            printed = logs[chain - 1].read_text(errors="replace") if chain <= len(logs) else ""
+            lines += f"Chain {chain} {_ending(code, printed)}".splitlines()
+            break
+    return "\n".join(dict.fromkeys(line.strip() for line in lines))  # each chain repeats them
 
 
 @contextmanager
 def _running(source: Source) -> Iterator[Path]:
     """A folder for CmdStan's output. On Ctrl-C, every chain that writes to it is stopped."""
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, _quiet():
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, toolchain.quiet():
         try:
             yield Path(scratch)
         except RuntimeError as error:
-            message = source.relocate(str(error).partition("Command and output files")[0].strip())
-            message = "\n".join(dict.fromkeys(message.splitlines()))  # each chain repeats it
+            message = source.relocate(_failure(str(error), Path(scratch)))
             if re.search(r"variable does not exist|data initialization.*dims found=\(\)", message):
                 raise ProgramError(
                     f"{message}\nGive it in extra_data (--extra-data on the command line)."

@@ -26,7 +26,21 @@ R = TypeVar("R")
 # stanli sets up Stan's autodiff stack only in the thread that first imports it. In any other, some
 # of Stan's functions crash the whole process.
 _HOME = threading.main_thread() if "stanli" in sys.modules else threading.current_thread()
-stanli: Any = importlib.import_module("stanli")
+PROBLEM: str | None = None  # why this engine cannot run here
+try:
+    stanli: Any = importlib.import_module("stanli")
+except (ImportError, OSError) as failure:
+    _absent = isinstance(failure, ModuleNotFoundError) and failure.name == "stanli"
+    PROBLEM = "stanli is not installed" if _absent else f"stanli cannot be loaded ({failure})"
+HOW_TO_INSTALL = (
+    'The engine "embedded" needs only `pip install "stanli==0.24.*"`, which works on Windows '
+    "(x64), macOS, and Linux (x86-64 or ARM64, with glibc 2.28 or later)."
+)
+
+
+def _require_stanli() -> None:
+    if PROBLEM:
+        raise EngineError(f'The engine "embedded" cannot run: {PROBLEM}. {HOW_TO_INSTALL}')
 
 
 def thread_safe(function: Callable[P, R]) -> Callable[P, R]:
@@ -34,6 +48,7 @@ def thread_safe(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def wrapper(*positional: P.args, **named: P.kwargs) -> R:
+        _require_stanli()
         if threading.current_thread() is _HOME:
             return function(*positional, **named)
         result: R = helper_process.call(wrapper, *positional, **named)
@@ -46,7 +61,10 @@ class EmbeddedEngine:
     """Needs no C++ compiler, and starts in a fraction of a second."""
 
     name = "embedded"
-    version = f"stanli {stanli.__version__}"
+
+    def __init__(self) -> None:
+        _require_stanli()
+        self.version = f"stanli {stanli.__version__}"
 
     @thread_safe
     def sample(
