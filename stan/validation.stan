@@ -18,18 +18,29 @@
 functions {
   #include functions/priors.stan
   #include functions/pooling.stan
+  #include functions/strata.stan
   #include functions/validation.stan
+
+  /**
+   * The three log odds as the table shows them. The likelihood and cell_probability both use this.
+   * A table of validated people alone over-represents the report with the higher sampling rate.
+   */
+  matrix as_observed(matrix log_odds, data vector log_rate_ratio) {
+    matrix[rows(log_odds), 3] in_table = log_odds;
+    in_table[:, 1] += log_rate_ratio;
+    return in_table;
+  }
 }
 data {
   #include data/validation.stan
 }
 transformed data {
-  // A table of validated people alone over-represents the report with the higher sampling rate.
-  vector[n_strata] sampling_log_odds = log(listed[:, 1] ./ listed[:, 2]);
+  vector[n_strata] log_rate_ratio = log(listed[:, 1] ./ listed[:, 2]);
   int n_listed_slopes = pooled && min(listed) < 1 ? 2 : 0;
   matrix[n_strata, 2] log_listed = on_principal_axes(log(listed[:, 1]), log(listed[:, 2]));
 }
 parameters {
+  // Each `raw` is a central value or an effect, standardised: see normal_effects_lp.
   vector[3] central_raw;
 
   // With one stratum, the rest are empty.
@@ -52,77 +63,37 @@ transformed parameters {
   vector[2 * pooled] slope = with_fixed(slope_free, slope_free_at, slope_prior);
   vector[2 * pooled] rate_slope = with_fixed(rate_slope_free, rate_slope_free_at, rate_slope_prior);
 
-  row_vector[3] central_log_odds;
+  vector[3] central_log_odds;
   matrix[n_strata, 3] log_odds;
-  real effects_density = 0;
-  {
-    matrix[n_variables + pooled, 3] sds = append_col(positive_share_sd, append_col(ppv_sd, npv_sd));
-    // The effects of part 1, on which the other two have their slopes.
-    vector[n_contrasts] first_contrast;
-    vector[n_strata] first_effect;
+  for (part in 1:3) {
+    vector[n_variables + pooled] sds = part == 1 ? positive_share_sd : part == 2 ? ppv_sd : npv_sd;
+    real stratum_sd = pooled ? sds[n_variables + 1] : 0;
 
-    for (k in 1:3) {
-      // A stratum's log odds less the central value and its own effect.
-      vector[n_strata] shift = rep_vector(0, n_strata);
-      if (n_listed_slopes > 0 && k == 1) {
-        shift = log_listed * listed_slope;
-      }
-      if (pooled && k > 1) {
-        shift = slope[k - 1] * first_effect + rate_slope[k - 1] * rate_effect[:, k - 1];
-      }
-      if (n_contrasts > 0) {
-        vector[n_contrasts] location = rep_vector(0, n_contrasts);
-        if (k > 1) {
-          location = slope[k - 1] * first_contrast + rate_slope[k - 1] * rate_contrast[:, k - 1];
-        }
-        vector[n_contrasts] spread = sds[variable_of, k];
-        vector[n_contrasts] z = standard_effects(contrast_raw[:, k], location, spread,
-                                                 contrast_guess[:, k], contrast_information[:, k]);
-        vector[n_contrasts] contrast = location + spread .* z;
-        effects_density += standard_effects_density(z, spread, contrast_information[:, k]);
-        for (v in 1:n_variables) {
-          shift += effects_of_contrasts(contrast[contrasts_from[v]:contrasts_to[v]],
-                                        rank[contrasts_from[v]:contrasts_to[v]])[level_of[v]];
-        }
-        if (k == 1) {
-          first_contrast = contrast;
-        }
-      }
-
-      // The sampler moves the central value about its rough posterior, given the rest.
-      real sd = pooled ? sds[n_variables + 1, k] : 0;
-      vector[n_strata] shrinkage = inv(1 + square(sd) * information[:, k]);
-      vector[n_strata] weight = information[:, k] .* shrinkage;
-      vector[n_strata] rest = guess[:, k] - shift;
-      real precision = sum(weight) + 0.25;
-      central_log_odds[k] = dot_product(weight, rest) / precision + central_raw[k] / sqrt(precision);
-      effects_density += -0.5 * log(precision);
-      log_odds[:, k] = central_log_odds[k] + shift;
-
-      if (pooled) {
-        // As standard_effects does, with the pieces already at hand.
-        vector[n_strata] z = sd * (weight .* (rest - central_log_odds[k]))
-                             + sqrt(shrinkage) .* stratum_raw[:, k];
-        effects_density += 0.5 * (sum(log(shrinkage)) - dot_self(z));
-        log_odds[:, k] += sd * z;
-        if (k == 1) {
-          first_effect = sd * z;
-          if (n_listed_slopes > 0) {
-            first_effect += log_listed * listed_slope;
-          }
-        }
-      }
+    // What the slopes and the stratifying variables add to the central value.
+    vector[n_strata] shift = rep_vector(0, n_strata);
+    if (part == 1 && n_listed_slopes > 0) {
+      shift = log_listed * listed_slope;
+    } else if (part > 1 && pooled) {
+      shift = slope[part - 1] * (log_odds[:, 1] - central_log_odds[1])
+              + rate_slope[part - 1] * log_share_validated[:, part - 1];
     }
+    if (n_variables > 0) {
+      shift += variable_effects_lp(contrast_raw[:, part], sds, contrast_information[:, part],
+                                   rank, contrasts_from, contrasts_to, level_of);
+    }
+
+    central_log_odds[part] = central_value_lp(central_raw[part], stratum_sd,
+                                              guess[:, part] - shift, information[:, part]);
+    vector[n_strata] predicted = central_log_odds[part] + shift;
+    if (pooled) {
+      predicted += normal_effects_lp(stratum_raw[:, part], stratum_sd,
+                                     guess[:, part] - predicted, information[:, part]);
+    }
+    log_odds[:, part] = predicted;
   }
 
   // The priors describe the sensitivity, specificity and prevalence at the central log odds.
-  vector[3] central;
-  real central_jacobian;
-  {
-    matrix[1, 4] cells = two_by_two(rep_matrix(central_log_odds, 1));
-    central = accuracy_measures(cells)[1, 1:3]';
-    central_jacobian = sum(log(cells)) - log(central[3] * (1 - central[3]));
-  }
+  vector[3] central = accuracy_measures(two_by_two(rep_matrix(central_log_odds', 1)))[1, 1:3]';
 
   real lprior = log_prior(central, central_prior)
                 + log_prior(slope, slope_prior) + log_prior(rate_slope, rate_slope_prior)
@@ -134,15 +105,19 @@ transformed parameters {
   }
 }
 model {
-  target += lprior + central_jacobian + effects_density;
+  // The effects' normal densities were added above, by the functions that end in _lp.
+  target += lprior + log_jacobian_of_accuracy(central_log_odds);
   if (!prior_only) {
-    target += counts_log_likelihood(successes[:, 1], trials[:, 1],
-                                    log_odds[:, 1] + sampling_log_odds);
-    target += counts_log_likelihood(successes[:, 2], trials[:, 2], log_odds[:, 2]);
-    target += counts_log_likelihood(successes[:, 3], trials[:, 3], log_odds[:, 3]);
+    target += binomial_log_likelihood(successes, trials, as_observed(log_odds, log_rate_ratio));
   }
 }
 generated quantities {
+  // True positives, false positives, false negatives and true negatives. The fit's checks use these.
+  matrix[give_expected * n_strata, 4] cell_probability;
+  if (give_expected) {
+    cell_probability = two_by_two(as_observed(log_odds, log_rate_ratio));
+  }
+
   // Overall, and then for each level of each stratifying variable.
   vector[n_groups] sensitivity;
   vector[n_groups] specificity;
@@ -157,8 +132,7 @@ generated quantities {
     matrix[n_strata, 4] cells = rep_matrix(people, 4) .* two_by_two(log_odds);
     matrix[n_groups, 4] totals;
     for (c in 1:4) {
-      vector[n_members + 1] running = append_row(0, cumulative_sum(cells[member, c]));
-      totals[:, c] = tail(running, n_members)[members_to] - running[members_from];
+      totals[:, c] = group_totals(cells[:, c], member, members_from, members_to);
     }
     matrix[n_groups, 5] measures = accuracy_measures(totals);
     sensitivity = measures[:, 1];

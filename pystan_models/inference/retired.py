@@ -7,6 +7,8 @@ Anything else gets the value that it had, since saved fits hold a hash of it.
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 Data = Mapping[str, Any]
 
 
@@ -62,7 +64,20 @@ def _screening(data: Data) -> Data:
 
 
 def _validation(data: Data) -> Data:
-    return {}
+    """The log share validated was split into the variables' contrasts and a remainder."""
+    rest, contrasts = np.array(data["log_share_validated"]), [np.zeros((0, 2))]
+    for codes in data["level_of"] - 1:
+        level = np.column_stack([np.bincount(codes, x) / np.bincount(codes) for x in rest.T])
+        rest -= (level - level.mean(axis=0))[codes]
+        j = np.arange(1, len(level))[:, None]
+        contrasts.append((j * level[1:] - level.cumsum(axis=0)[:-1]) / np.sqrt(j * (j + 1)))
+    sizes = data["contrasts_to"] - data["contrasts_from"] + 1
+    return {
+        "variable_of": np.repeat(np.arange(len(sizes)), sizes) + 1,
+        "rate_contrast": np.vstack(contrasts),
+        "rate_effect": rest,
+        "contrast_guess": np.zeros((data["n_contrasts"], 3)),
+    }
 
 
 _RETIRED: dict[str, Callable[[Data], Data]] = {

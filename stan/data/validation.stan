@@ -5,20 +5,18 @@ matrix<lower=0>[n_strata, 3] trials;                      // people; validated p
 matrix<lower=0>[n_strata, 3] successes;                   // of those: positives; cases; non-cases
 matrix<lower=0, upper=1>[n_strata, 2] listed;             // share of positives, negatives in the table
 int<lower=1> n_groups;                                    // reported groups: everyone, then each level
-int<lower=1> n_members;                                   // their strata, counted together
-array[n_members] int<lower=1, upper=n_strata> member;     // those strata, group by group
-array[n_groups] int<lower=1, upper=n_members> members_from;  // each group's first place there
+int<lower=1> n_members;                                   // their strata, counted group by group
+array[n_members] int<lower=1, upper=n_strata> member;     // those strata
+array[n_groups] int<lower=1, upper=n_members> members_from;  // each group's first member
 array[n_groups] int<lower=1, upper=n_members> members_to;  // and its last
 int<lower=0, upper=1> pooled;                             // 1 if there are several strata
 int<lower=0> n_variables;                                 // variables with effects of their own
 array[n_variables, n_strata] int<lower=1> level_of;       // each stratum's level
 int<lower=0> n_contrasts;                                 // their levels, less one for each variable
-array[n_contrasts] int<lower=1, upper=n_variables> variable_of;  // each contrast's variable
-vector<lower=1>[n_contrasts] rank;                        // 1, 2, ... within that variable
+vector<lower=1>[n_contrasts] rank;                        // 1, 2, ... within each variable
 array[n_variables] int<lower=1> contrasts_from;           // each variable's first contrast
 array[n_variables] int<lower=1, upper=n_contrasts> contrasts_to;  // and its last
-matrix[n_contrasts, 2] rate_contrast;                     // log share validated: contrasts
-matrix[n_strata, 2] rate_effect;                          // and what they leave, by report
+matrix[n_strata, 2] log_share_validated;                  // centred, for each report
 matrix[3, 3] central_prior;                               // prior: sensitivity, specificity, prevalence
 matrix[n_variables + pooled, 3] positive_share_sd_prior;  // prior: SDs of the log odds of a positive report
 int<lower=0, upper=n_variables + pooled> positive_share_sd_n_free;  //   how many are not fixed
@@ -45,8 +43,8 @@ int<lower=0, upper=2 * pooled> rate_slope_n_free;         //   how many are not 
 array[rate_slope_n_free] int<lower=1, upper=2 * pooled> rate_slope_free_at;  //   their positions
 vector[rate_slope_n_free] rate_slope_lower;               //   their lower bounds
 vector[rate_slope_n_free] rate_slope_upper;               //   their upper bounds
-matrix[n_contrasts, 3] contrast_guess;                    // rough values: affect speed alone
-matrix<lower=0>[n_contrasts, 3] contrast_information;     // their precision
-matrix[n_strata, 3] guess;                                // strata's rough log odds: likewise
+matrix[n_strata, 3] guess;                                // each stratum's crude log odds, for speed alone
 matrix<lower=0>[n_strata, 3] information;                 // their precision
+matrix<lower=0>[n_contrasts, 3] contrast_information;     // the contrasts' precision
+int<lower=0, upper=1> give_expected;                      // 1 writes out the expected values
 int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out

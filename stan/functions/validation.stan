@@ -1,8 +1,9 @@
 /* Pieces of the validation model. */
 
 /** Log likelihood of successes in trials, given their log odds, up to a constant. */
-real counts_log_likelihood(data vector successes, data vector trials, vector log_odds) {
-  return dot_product(successes, log_odds) - dot_product(trials, log1p_exp(log_odds));
+real binomial_log_likelihood(data matrix successes, data matrix trials, matrix log_odds) {
+  return dot_product(to_vector(successes), to_vector(log_odds))
+         - dot_product(to_vector(trials), log1p_exp(to_vector(log_odds)));
 }
 
 /**
@@ -25,9 +26,50 @@ matrix accuracy_measures(matrix cells) {
   return (cells * above) ./ (cells * below);
 }
 
-/** As from_contrasts, but contrast j sets level j + 1 against the mean of those before it. */
-vector effects_of_contrasts(vector contrast, data vector j) {
-  return -from_contrasts(contrast, j);
+/** The log Jacobian from three log odds to the sensitivity, specificity and prevalence. */
+real log_jacobian_of_accuracy(vector log_odds) {
+  matrix[1, 4] cells = two_by_two(rep_matrix(log_odds', 1));
+  return sum(log(cells)) - log((cells[1, 1] + cells[1, 3]) * (cells[1, 2] + cells[1, 4]));
+}
+
+/**
+ * Effects that are normal(0, sd), sampled so that much data or none both do well.
+ *
+ * `raw` is each effect, standardised by the posterior that it would have under a normal likelihood
+ * with centre `guess` and precision `information`. Those two affect speed alone: with no
+ * information, the effect is sd * raw. This adds the effects' density and the Jacobian.
+ */
+vector normal_effects_lp(vector raw, real sd, vector guess, data vector information) {
+  vector[rows(raw)] shrinkage = inv(1 + square(sd) * information);
+  vector[rows(raw)] z = sd * (information .* shrinkage .* guess) + sqrt(shrinkage) .* raw;
+  target += -0.5 * dot_self(z);  // standard normal
+  target += 0.5 * sum(log(shrinkage));
+  return sd * z;
+}
+
+/** Likewise the value about which the strata vary by `sd`. This adds only the Jacobian. */
+real central_value_lp(real raw, real sd, vector guess, data vector information) {
+  vector[rows(guess)] weight = information ./ (1 + square(sd) * information);
+  real precision = sum(weight) + 0.25;  // so an SD of 2, with no information
+  target += -0.5 * log(precision);
+  return dot_product(weight, guess) / precision + raw / sqrt(precision);
+}
+
+/**
+ * The stratifying variables' effects, added up in each stratum. Those of variable v sum to zero:
+ * they come from its contrasts, first[v] to last[v], which are normal(0, sd[v]).
+ */
+vector variable_effects_lp(vector raw, vector sd, data vector information, data vector rank,
+                           data array[] int first, data array[] int last,
+                           data array[,] int level_of) {
+  vector[size(level_of[1])] total = rep_vector(0, size(level_of[1]));
+  for (v in 1:size(first)) {
+    int n = last[v] - first[v] + 1;
+    vector[n] contrast = normal_effects_lp(raw[first[v]:last[v]], sd[v], rep_vector(0, n),
+                                           information[first[v]:last[v]]);
+    total += from_contrasts(contrast, rank[first[v]:last[v]])[level_of[v]];
+  }
+  return total;
 }
 
 /**

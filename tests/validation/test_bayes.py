@@ -8,7 +8,7 @@ from validation import twin
 
 import pystan_models as psm
 from helpers import EMBEDDED, assert_matches, assert_recovers, log_likelihood, row
-from pystan_models.analyses.validation import prepare_validation
+from pystan_models.analyses.validation.api import VALIDATION
 from pystan_models.inference.source import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
@@ -43,7 +43,7 @@ def test_likelihood_is_the_twins(listed, tmp_path):
     data, options = twin.table(*counts, **labels), {"strata": list(labels), "count": "count"}
     if listed != (1, 1):
         data, options["rate"] = data.assign(rate=np.where(data["test"], *listed)), "rate"
-    job = prepare_validation(data, "test", "disease", **options)
+    job = VALIDATION.prepare(data, "test", "disease", **options)
     copy = tmp_path / "shown.stan"  # the same program, which also reports its log odds
     shown = "generated quantities {\n  matrix[n_strata, 3] shown = log_odds;"
     copy.write_text(Source.read(job.program.path).code.replace("generated quantities {", shown))
@@ -188,5 +188,5 @@ def test_rates_that_the_model_cannot_use_are_refused():
 
 
 def test_a_report_that_was_never_validated_is_said_to_rest_on_the_priors():
-    job = prepare_validation(twin.table((30, 5, 10, 0, 0, 400)), "test", "disease", count="count")
+    job = VALIDATION.prepare(twin.table((30, 5, 10, 0, 0, 400)), "test", "disease", count="count")
     assert "No negative report was validated, so the NPV" in " ".join(job.study.cautions)

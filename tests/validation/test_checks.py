@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pystan_models as psm
-from helpers import EMBEDDED
+from helpers import EMBEDDED, pointwise
 
 TABLE = pd.DataFrame(
     [
@@ -33,8 +33,8 @@ def test_each_persons_likelihood_and_the_simulated_counts():
         ill = ppv if report else 1 - npv
         found = 1 if np.isnan(case) else ill if case else 1 - ill
         expected.append(np.log((positive if report else 1 - positive) * found))
-    pointwise = fit._pointwise(fit._live.job, np.array([7]))
-    np.testing.assert_allclose(pointwise.log_likelihood(pointwise.kind)[0], expected)
+    by_person = pointwise(fit, [7])
+    np.testing.assert_allclose(by_person.log_likelihood(by_person.kind)[0], expected)
 
     check = fit.predictive_check().query("group == 'a'")
     assert check["observed"].tolist() == [55, 30, 4]

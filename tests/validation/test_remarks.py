@@ -9,8 +9,9 @@ from validation import twin
 
 import pystan_models as psm
 from helpers import EMBEDDED, assert_matches, row
-from pystan_models.analyses.validation import prepare_validation
-from pystan_models.analyses.validation.about import about
+from pystan_models.analyses.validation.api import VALIDATION
+from pystan_models.analyses.validation.data import Counts
+from pystan_models.analyses.validation.report import about_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
 
@@ -27,7 +28,7 @@ def options(data):
 
 
 def study(data, **more):
-    return prepare_validation(data, "test", "disease", **options(data) | more).study
+    return VALIDATION.prepare(data, "test", "disease", **options(data) | more).study
 
 
 def classical(data):
@@ -96,13 +97,14 @@ def test_an_id_given_as_strata_gets_a_caution(strata):
     data["disease"] = data["test"]
     with pytest.warns(psm.ModelWarning, match='40 labels of "id" have one person each'):
         psm.fit_validation(data, "test", "disease", strata=strata, method="ml")
-    assert '"id"' in prepare_validation(data, "test", "disease", strata=strata).study.cautions[0]
+    assert '"id"' in VALIDATION.prepare(data, "test", "disease", strata=strata).study.cautions[0]
     with warnings.catch_warnings(action="error"):
         psm.fit_validation(data, "test", "disease", strata="sex", method="ml")
 
 
 def words(data, estimator):
-    told = about(prepare_validation(data, "test", "disease", **options(data)).rows, estimator)
+    made = study(data)
+    told = about_study(Counts.from_table(made.tables["counts"], made.details["levels"]), estimator)
     return " ".join([told.question, told.method, *told.assumptions]).lower()
 
 

@@ -1,6 +1,5 @@
 """Calibration of the validation program, with two stratifying variables."""
 
-from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,17 +7,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from pystan_models.analyses.validation import fit_validation
+from pystan_models.analyses.validation.api import fit_validation
 from pystan_models.inference.distributions import Beta, Fixed, Normal, Uniform
-from pystan_models.inference.fit import Fit
 from pystan_models.inference.sampler import Sampler
-from pystan_models.inference.trial import Trial
+from pystan_models.inference.trial import Drawn, Trial
 
 
-def _draw(rng: np.random.Generator) -> tuple[Mapping[str, float], Callable[..., Fit]]:
-    hit, clear, risk = rng.beta(8, 2), rng.beta(8, 2), rng.beta(3, 6)
-    reported = risk * hit + (1 - risk) * (1 - clear)
-    central = logit([reported, risk * hit / reported, (1 - risk) * clear / (1 - reported)])
+def _draw(rng: np.random.Generator) -> Drawn:
+    sensitivity, specificity, prevalence = rng.beta(8, 2), rng.beta(8, 2), rng.beta(3, 6)
+    reported = prevalence * sensitivity + (1 - prevalence) * (1 - specificity)
+    central = logit(
+        [
+            reported,
+            prevalence * sensitivity / reported,
+            (1 - prevalence) * specificity / (1 - reported),
+        ]
+    )
     sd, slope = rng.uniform(0.1, 0.8, (3, 3)), rng.normal(0, 0.7, 2)
     site, age = np.divmod(np.arange(6), 2)
     by_site, by_age = sd[0] * rng.normal(size=(3, 3)), sd[1] * rng.normal(size=(2, 3))
@@ -59,7 +63,7 @@ TRIALS = [
     Trial(
         "validation",
         _draw,
-        ("trials[:, 3], log_odds[:, 3])", "trials[:, 3], -log_odds[:, 3])"),
+        ("  return in_table;", "  in_table[:, 3] = -in_table[:, 3]; return in_table;"),
         Sampler(chains=1, warmup=300, draws=500, adapt_delta=0.9),
     )
 ]

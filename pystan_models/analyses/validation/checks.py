@@ -1,14 +1,27 @@
-"""What cross-validation and predictive checks need from a Bayesian validation fit."""
+"""What a reader must be told about the counts, and how well the Bayesian model fits them."""
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, log_expit
+from scipy.special import betainc
 
-from pystan_models.analyses.validation.counts import Counts
-from pystan_models.arrays import Floats, Ints
+from pystan_models.analyses.validation.data import REPORTS, Counts, Weights
+from pystan_models.analyses.validation.fitted import FittedValidation
+from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
+from pystan_models.errors import InputError
+from pystan_models.inference.job import Job
+from pystan_models.inference.priors import Priors
+from pystan_models.reporting.text import counted
 
+_SEE_ALL = "See counts() or --table counts."
+_FEW_ERRORS = 10
+_IF_ONLY_THE_CHOSEN = (
+    "If the table lists only those chosen, remove the rows with a blank reference, and multiply "
+    "each rate by the share of the chosen in its stratum and report who were validated."
+)
+# Chances of so many validated in a table of everyone.
+_CLEAR, _DOUBTFUL = 1e-4, 0.025
 _STATISTICS = (
     "positive reports",
     "cases among validated positive reports",
@@ -16,32 +29,206 @@ _STATISTICS = (
 )
 
 
-def as_listed(log_odds: Floats, listed: Floats) -> Floats:
-    """Draws (draw, stratum, part), with the first part for the people that the table lists."""
-    return np.asarray(log_odds + np.outer(np.log(listed[:, 0] / listed[:, 1]), [1, 0, 0]))
+def of_counts(counts: Counts, estimator: str) -> tuple[list[str], list[str]]:
+    """Notes and cautions, for the estimator "post-stratified", "weighted" or "bayes"."""
+    notes, cautions = [], []
+    validated = counts.validated
+    sampled = counts.people > validated
+    if counts.weights is not None and counts.all_validated:  # the others are not in the table
+        sampled = ~(counts.weights.most == 1)
+    for number, words in enumerate(("Nobody was", "Only one person was")):
+        if (sparse := sampled & (validated == number)).any():
+            consequence = _consequence(counts, estimator, number)
+            cautions.append(
+                f"{words} validated among {counts.where(sparse)}. {consequence} {_SEE_ALL}"
+            )
+    for r, value in enumerate(("PPV", "NPV")):
+        if not counts.people[:, r].any():
+            cautions.append(
+                f"The table has no {REPORTS[r]} report. If those people were left out of it, only "
+                f"the {('NPV', 'PPV')[r]} means anything."
+            )
+        elif estimator == "bayes" and not validated[:, r].any():
+            anywhere = " in any stratum" if len(validated) > 1 else ""
+            cautions.append(
+                f"No {REPORTS[r]} report was validated{anywhere}, so the {value}, "
+                "sensitivity, specificity and prevalence rest on the priors."
+            )
+    if counts.weights is None and counts.all_validated:
+        notes.append(
+            "Everyone in the table was validated, so there is nothing to correct. If they are a "
+            "sample, add the others with a blank reference, or give the sampling rates as rate."
+        )
+    if counts.weights is not None and not counts.all_validated and estimator == "bayes":
+        notes.append(
+            "The table has people who were not validated, so it was taken to list everyone, and "
+            f"the rates were only checked. {_IF_ONLY_THE_CHOSEN}"
+        )
+    return notes, cautions + _check_rates(counts, estimator) + _worse_than_chance(counts)
 
 
-def pointwise(counts: Counts, log_odds: Floats) -> Pointwise:
+def pull_of_priors(counts: Counts, priors: Priors) -> list[str]:
+    """Notes where so few errors were found that a default prior moves the estimate."""
+    found, notes = counts.found.sum(axis=0), []
+    for name, mistake, seen in (
+        ("sensitivity", "false negative", found[1, 0]),
+        ("specificity", "false positive", found[0, 1]),
+    ):
+        if seen < _FEW_ERRORS and priors[name][0].is_default:
+            notes.append(
+                f"The validation found {counted(seen, mistake)}. The default prior counts for "
+                f"about one more, which pulls {name} toward 0.5. Compare "
+                f'method="ml", or give a prior for {name}.'
+            )
+    return notes
+
+
+def _consequence(counts: Counts, estimator: str, validated: int) -> str:
+    several = len(counts.people) > 1
+    merge = 'Merge strata, or use method="bayes".' if several else "Validate some of them."
+    sources = "the other strata and the priors" if several else "the priors"
+    variance = (
+        "it is taken about the share of cases in all strata, and the standard errors are rough"
+        if several
+        else "the standard errors are too small: use the intervals"
+    )
+    return {
+        "post-stratified": (
+            "Figures that need them have no estimate, and their intervals allow those people to "
+            f"be all cases or none. {merge}",
+            f"One person gives no variance, so {variance}.",
+        ),
+        "weighted": (
+            f"Those people add nothing to the weighted estimates. {merge}",
+            "One person stands for all of them, so the standard errors are rough.",
+        ),
+        "bayes": (
+            f"Their share of cases comes from {sources}.",
+            f"Their share of cases comes mostly from {sources}.",
+        ),
+    }[estimator][validated]
+
+
+def _worse_than_chance(counts: Counts) -> list[str]:
+    """Sampling by report leaves the odds ratio alone, so the validated can show a swapped code."""
+    table = counts.found.sum(axis=0) + 0.5
+    log_ratio = np.log(table[0, 0] * table[1, 1] / (table[0, 1] * table[1, 0]))
+    if log_ratio > -3 * np.sqrt((1 / table).sum()):
+        return []
+    return [
+        "Cases are commoner among negative reports than among positive ones. Check that both "
+        "columns code a positive result as 1."
+    ]
+
+
+def _check_rates(counts: Counts, estimator: str) -> list[str]:
+    """Cautions where known rates disagree with a table that has people who were not validated.
+
+    Such a table is taken to list everyone. It may instead list only those chosen, with a blank for
+    any who could not be traced. Then more of its people were validated than the rates allow. The
+    Bayesian model would ignore the rates, so a clear excess is refused there.
+    """
+    weights = counts.weights
+    if weights is None or counts.all_validated:
+        return []
+    implied = weights.total.sum(axis=2)
+
+    def compared(where: Bools) -> str:
+        return (
+            f"{_place(counts, where)}: the validated stand for {implied[where].sum():,.0f} people, "
+            f"and the table has {counts.people[where].sum():,}."
+        )
+
+    clear, doubtful = _too_many_validated(counts, weights)
+    if (over := clear if clear.any() else _far(counts, weights, 1)).any():
+        message = (
+            f"The rates do not fit {compared(over)} {_IF_ONLY_THE_CHOSEN} If it lists everyone, "
+            "the rates are too low: correct them."
+        )
+        if estimator == "bayes":
+            raise InputError(message)
+        return [message]
+    if doubtful.any():
+        return [
+            f"The rates may not fit {compared(doubtful)} That may be chance, and the table was "
+            f"taken to list everyone. {_IF_ONLY_THE_CHOSEN}"
+        ]
+    if (under := _far(counts, weights, -1)).any():
+        return [
+            f"The rates do not fit {compared(under)} Check the rates. If the table lists "
+            "everyone, and some who were chosen could not be validated, leave out rate."
+        ]
+    return []
+
+
+def _too_many_validated(counts: Counts, weights: Weights) -> tuple[Bools, Bools]:
+    """Where that is clear, and where it is only likely, by binomial tails.
+
+    A sum over strata is taken at its mean rate, which makes its tail no smaller.
+    """
+    rate = 1 / weights.least
+    highest = np.max(rate, axis=0, where=rate < 1, initial=0)
+    rate = np.where(np.isnan(rate), highest, rate)
+    sampled = (rate > 0) & (rate < 1) & (counts.people > 0)
+    parts = np.array([counts.people, counts.validated, counts.people * rate]) * sampled
+    clear, doubtful = np.zeros((2, *rate.shape), dtype=bool)
+    for axes in ((), (1,), (1, 2)):  # each stratum and report, each report, everyone
+        people, validated, expected = parts.sum(axis=axes, keepdims=True)
+        mean, share = (part / np.maximum(people, 1) for part in (expected, validated))
+        tail = betainc(np.maximum(validated, 1), people - validated + 1, mean)
+        chance = np.where(validated > 0, tail * np.count_nonzero(people), 1)
+        if not clear.any():
+            clear = sampled & (chance < _CLEAR)
+        if not doubtful.any():  # the share must also be nearer, as a ratio, to 1 than to the rate
+            doubtful = sampled & (chance < _DOUBTFUL) & (share**2 > mean)
+    return clear, doubtful
+
+
+def _far(counts: Counts, weights: Weights, sign: int) -> Bools:
+    """Where the validated stand for many more people than are listed; with sign -1, many fewer."""
+    gap = sign * (weights.total.sum(axis=2) - counts.people)
+    known = ~np.isnan(weights.most)
+    largest = np.max(weights.most, axis=0, where=known, initial=1)
+    # No person's weight has a variance above most - 1; most itself allows for small samples.
+    most: Floats = np.where(known, weights.most, largest)
+    variance = counts.people * (most - 1)
+    if (far := known & (gap > 5 * np.sqrt(variance) + 3 * most)).any():
+        return np.asarray(far)
+    overall = gap.sum(axis=0) > 4 * np.sqrt(variance.sum(axis=0)) + 3 * largest
+    return np.broadcast_to(overall & known.any(axis=0), gap.shape)
+
+
+def _place(counts: Counts, where: Bools) -> str:
+    reports = where.any(axis=0)
+    if where[:, reports].all():
+        return f"the {' and '.join(np.array(REPORTS)[reports])} reports"
+    return counts.where(where)
+
+
+def pointwise(fitted: FittedValidation, job: Job, at: Ints) -> Pointwise:
     """The likelihood of each person's report and, if it was validated, of what was found."""
-    assert counts.rows is not None
-    stratum, negative, truth, people = counts.rows
+    stratum, negative, truth, people = job.rows
+    cells = fitted.cell_probabilities(at)
+    # By what the reference shows: not validated, a non-case, a case.
+    chances = np.stack([cells.sum(axis=3), cells[..., 1], cells[..., 0]], axis=3).reshape(
+        len(at), -1
+    )
+    outcome = 3 * negative + truth + 1
 
     def log_likelihood(kinds: Ints) -> Floats:
-        h, report, found = np.unravel_index(kinds, (len(counts.people), 2, 3))
-        right = np.where(found - 1 == report, -1, 1)  # a case is right for a positive report
-        of_report = log_expit((1 - 2 * report) * log_odds[:, h, 0])
-        return np.asarray(of_report + (found > 0) * log_expit(right * log_odds[:, h, 1 + report]))
+        return np.log(chances[:, kinds])
 
-    outcome = 3 * negative + truth + 1
     return Pointwise("person", 6 * stratum + outcome, people, outcome[people > 0], log_likelihood)
 
 
-def replicate(counts: Counts, log_odds: Floats, rng: np.random.Generator) -> Replicates:
+def replicate(fitted: FittedValidation, _: Job, at: Ints, rng: np.random.Generator) -> Replicates:
     """The three counts overall and by level, with the numbers validated as they were."""
-    trials = np.column_stack([counts.people.sum(axis=1), counts.validated])
-    simulated = rng.binomial(trials, expit(log_odds * [1, 1, -1]))
+    counts, cells = fitted.counts, fitted.cell_probabilities(at)
+    reports = cells.sum(axis=3)
+    chances = np.dstack([reports[..., 0] / reports.sum(axis=2), cells[..., 0] / reports])
+    simulated = rng.binomial(counts.trials, chances)
     observed = np.column_stack([counts.people[:, 0], counts.found[:, :, 0]])
-    groups = counts.groups
+    groups = counts.strata.groups
     keys = [
         (s, *pair) for s in _STATISTICS for pair in zip(groups.labels, groups.terms, strict=True)
     ]

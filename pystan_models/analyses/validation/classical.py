@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from pystan_models.analyses.validation.counts import Counts, Groups, Weights
+from pystan_models.analyses.validation.data import Counts, Weights
 from pystan_models.arrays import Floats
 from pystan_models.inference.proportions import clopper_pearson
+from pystan_models.tables.strata import Groups
 
 POSITIVE, NEGATIVE = CASE, NON_CASE = 0, 1
 _Cells = list[tuple[int, int]]
@@ -124,7 +125,7 @@ class Weighted:
 def estimates(counts: Counts, prob: float) -> pd.DataFrame:
     """``quantity, group, term, estimate, sd, lower, upper``: weighted if there are known rates."""
     estimator: Estimator = Weighted(counts.weights) if counts.weights else PostStratified(counts)
-    groups, tail = counts.groups, (1 - prob) / 2
+    groups, tail = counts.strata.groups, (1 - prob) / 2
     observed = groups.total(estimator.moments())
     pushed = [_pushed(estimator, groups, reference) for reference in (CASE, NON_CASE)]
     parts = []
@@ -143,20 +144,19 @@ def estimates(counts: Counts, prob: float) -> pd.DataFrame:
 
 def naive(counts: Counts, prob: float) -> pd.DataFrame:
     """The proportions among validated people alone, with exact limits."""
-    found = counts.groups.total(counts.found)
+    found = counts.strata.groups.total(counts.found)
     parts = []
     for quantity, sides in MEASURES.items():
         a, b = (np.sum([found[:, *cell] for cell in cells], axis=0) for cells in sides)
         lower, upper = clopper_pearson(a, a + b, prob)
         with np.errstate(invalid="ignore"):
             columns = {"naive": a / (a + b), "naive_lower": lower, "naive_upper": upper}
-        parts.append(_labelled(quantity, counts.groups, columns))
+        parts.append(_labelled(quantity, counts.strata.groups, columns))
     return pd.concat(parts, ignore_index=True)
 
 
 def _labelled(quantity: str, groups: Groups, columns: Mapping[str, Floats]) -> pd.DataFrame:
-    labels = {"quantity": quantity, "group": groups.labels, "term": groups.terms}
-    return pd.DataFrame({**labels, **columns})
+    return pd.DataFrame({"quantity": quantity, **groups.keys(), **columns})
 
 
 def _sums(moments: Floats, above: _Cells, below: _Cells) -> list[Floats]:

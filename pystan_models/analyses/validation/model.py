@@ -1,22 +1,25 @@
-"""The Bayesian model of a validation study, as a job for Stan."""
+"""The data, priors and outputs of stan/validation.stan."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
 from pystan_models.analyses.validation.classical import MEASURES
-from pystan_models.analyses.validation.counts import Counts
-from pystan_models.analyses.validation.pooling import (
-    RoughFit,
-    contrast_data,
-    main_effects,
-    rate_data,
-)
-from pystan_models.analyses.validation.program import PROGRAM
-from pystan_models.analyses.validation.review import pull_of_priors
+from pystan_models.analyses.validation.data import Counts
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError
+from pystan_models.inference.declarations import (
+    GIVE_EXPECTED,
+    GROUPS,
+    MOST_EXPECTED,
+    PRIOR_ONLY,
+    Program,
+    Variable,
+    prior,
+    tuning,
+)
 from pystan_models.inference.distributions import Beta, LogNormal, Normal
 from pystan_models.inference.job import Job
 from pystan_models.inference.outputs import Axis, Output
@@ -27,80 +30,54 @@ from pystan_models.inference.sampler import Settings
 _CENTRAL = ("sensitivity", "specificity", "prevalence")
 _SDS = ("positive_share_sd", "ppv_sd", "npv_sd")
 _VALUES = ("ppv", "npv")
+_CELLS = ("true_positive", "false_positive", "false_negative", "true_negative")
+_USUAL_SD = 0.5  # of effects
 _SLOPES = {"slope": (Normal(1, 2), Normal(-1, 2)), "rate_slope": (Normal(0, 0.5),) * 2}
 
+_PARTS = ("n_strata", 3)
+_CONTRASTS = ("n_contrasts",)
+_VARIABLES = ("n_variables",)
+_N_SDS = "n_variables + pooled"
 
-def make_job(counts: Counts, study: Study, priors: PriorsLike | None, prior_only: bool) -> Job:
-    """Stan's data, outputs and starting values for these counts."""
-    n_strata, effects = len(counts.people), main_effects(counts)
-    pooled, variables = n_strata > 1, list(effects.values())
-    terms = [*effects, ":".join(counts.levels)] if pooled else []
-    chosen = _choose_priors(terms, priors)
-    if not prior_only:
-        study = replace(study, notes=[*study.notes, *pull_of_priors(counts, chosen)])
-
-    listed = _listed_shares(counts)
-    trials = np.column_stack([counts.people.sum(axis=1), counts.validated]).astype(float)
-    successes = np.column_stack([counts.people[:, 0], counts.found[:, 0, 0], counts.found[:, 1, 1]])
-    seen, among = successes.T * float(not prior_only), trials.T * float(not prior_only)
-    offset, scaled = np.log(listed[:, 0] / listed[:, 1]), pooled and bool(listed.min() < 1)
-    first = RoughFit.of(seen[0], among[0], variables, offset, offset if scaled else None)
-    rough = [first]
-    rough += [RoughFit.of(seen[k], among[k], variables, covariate=first.log_odds) for k in (1, 2)]
-
-    groups = counts.groups
-    data = {
-        "n_strata": n_strata,
-        "trials": trials,
-        "successes": successes,
-        "listed": listed,
-        "n_groups": len(groups.labels),
-        "n_members": len(groups.stratum),
-        "member": groups.stratum + 1,
-        "members_from": groups.starts + 1,
-        "members_to": np.append(groups.starts[1:], len(groups.stratum)),
-        "pooled": pooled,
-        **contrast_data(variables),
-        **rate_data(counts, listed, variables),
-        "central_prior": [chosen.stan_data(name)[f"{name}_prior"][0] for name in _CENTRAL],
-        **{k: v for name in (*_SDS, *_SLOPES) for k, v in chosen.stan_data(name).items()},
-        "contrast_guess": np.column_stack([part.contrast_guess for part in rough]),
-        "contrast_information": np.column_stack([part.contrast_information for part in rough]),
-        "guess": np.column_stack([part.guess for part in rough]),
-        "information": np.column_stack([part.information for part in rough]),
-        "prior_only": prior_only,
-    }
-
-    def start(rng: np.random.Generator) -> dict[str, Any]:
-        values: dict[str, Any] = {
-            "central_raw": rng.uniform(-1, 1, 3),
-            "contrast_raw": rng.uniform(-1, 1, (len(first.contrast_guess), 3)),
-            "stratum_raw": rng.uniform(-1, 1, (pooled * n_strata, 3)),
-        }
-        for name in _SLOPES:
-            values |= chosen.start(name, rng.uniform(-0.3, 0.3, 2 * pooled))
-        for name, part in zip(_SDS, rough, strict=True):
-            values |= chosen.start(name, part.sd * rng.uniform(0.7, 1.5, len(terms)))
-        return values | {"listed_slope": rng.uniform(-0.3, 0.3, 2 * scaled)}
-
-    levels = Axis("group", group=groups.labels, term=groups.terms)
-    outputs = [Output(name, [levels]) for name in MEASURES]
-    outputs += [Output(name, [Axis("term", term=terms)]) for name in _SDS]
-    outputs += [Output(name, [Axis("value", term=_VALUES * pooled)]) for name in _SLOPES]
-    parts = [Axis("stratum", group=counts.names), Axis("part", term=["positive_share", *_VALUES])]
-    outputs.append(Output("log_odds", parts, in_summary=False))
-    return Job(PROGRAM, data, outputs, chosen, start, study, _settings(n_strata, variables), counts)
+PROGRAM = Program(
+    "validation",
+    (
+        Variable("n_strata", "int", "combinations of the stratifying variables", lower=1),
+        Variable("trials", "real", "people; validated positives; validated negatives", _PARTS, 0),
+        Variable("successes", "real", "of those: positives; cases; non-cases", _PARTS, 0),
+        Variable(
+            "listed", "real", "share of positives, negatives in the table", ("n_strata", 2), 0, 1
+        ),
+        *GROUPS,
+        Variable("pooled", "int", "1 if there are several strata", lower=0, upper=1),
+        Variable("n_variables", "int", "variables with effects of their own", lower=0),
+        Variable("level_of", "int", "each stratum's level", ("n_variables", "n_strata"), 1),
+        Variable("n_contrasts", "int", "their levels, less one for each variable", lower=0),
+        Variable("rank", "real", "1, 2, ... within each variable", _CONTRASTS, 1),
+        Variable("contrasts_from", "int", "each variable's first contrast", _VARIABLES, 1),
+        Variable("contrasts_to", "int", "and its last", _VARIABLES, 1, "n_contrasts"),
+        Variable("log_share_validated", "real", "centred, for each report", ("n_strata", 2)),
+        Variable("central_prior", "real", "prior: sensitivity, specificity, prevalence", (3, 3)),
+        *prior("positive_share_sd", _N_SDS, "SDs of the log odds of a positive report"),
+        *prior("ppv_sd", _N_SDS, "SDs of logit PPV"),
+        *prior("npv_sd", _N_SDS, "SDs of logit NPV"),
+        *prior("slope", "2 * pooled", "slopes of logit PPV and logit NPV on part 1"),
+        *prior("rate_slope", "2 * pooled", "their slopes on the log share validated"),
+        *tuning(
+            Variable("guess", "real", "each stratum's crude log odds, for speed alone", _PARTS),
+            Variable("information", "real", "their precision", _PARTS, 0),
+            Variable(
+                "contrast_information", "real", "the contrasts' precision", ("n_contrasts", 3), 0
+            ),
+        ),
+        GIVE_EXPECTED,
+        PRIOR_ONLY,
+    ),
+)
 
 
-def _settings(n_strata: int, variables: list[Ints]) -> Settings:
-    """Few strata say little about their SDs, whose long tails then need small steps."""
-    if n_strata < 50:
-        return Settings(draws=2000, adapt_delta=0.99 if variables or 1 < n_strata < 10 else 0.95)
-    # Among thousands of R-hats, a shorter run would fail one by chance.
-    return Settings(draws=1500, warmup=500, adapt_delta=0.8 if variables or n_strata < 300 else 0.7)
-
-
-def _choose_priors(terms: list[str], given: PriorsLike | None) -> Priors:
+def choose_priors(counts: Counts, given: PriorsLike | None) -> Priors:
+    terms = _terms(counts)
     slots = [Slot(name, Beta(1, 1), PROBABILITY) for name in _CENTRAL]
     slots += [Slot(name, LogNormal(-0.7, 0.7), NON_NEGATIVE, (t,)) for name in _SDS for t in terms]
     for name, defaults in _SLOPES.items() if terms else ():
@@ -117,21 +94,135 @@ def _choose_priors(terms: list[str], given: PriorsLike | None) -> Priors:
     return chosen
 
 
-def _listed_shares(counts: Counts) -> Floats:
-    """The share of each stratum's positive and negative reports that is in the table."""
-    weights = counts.weights
-    if weights is None:
-        return np.ones(counts.people.shape)
+def job(counts: Counts, priors: Priors, study: Study, prior_only: bool) -> Job:
+    _require_one_rate_each(counts)
+    n_strata, variables = len(counts.people), list(_main_effects(counts).values())
+    groups, sizes = counts.strata.groups, np.array([codes.max() for codes in variables], dtype=int)
+    successes = np.column_stack([counts.people[:, 0], counts.found[:, 0, 0], counts.found[:, 1, 1]])
+    data = {
+        "n_strata": n_strata,
+        "trials": counts.trials,
+        "successes": successes,
+        "listed": counts.listed,
+        **groups.stan_data(),
+        "pooled": n_strata > 1,
+        "n_variables": len(variables),
+        "level_of": np.array(variables) + 1,
+        "n_contrasts": sizes.sum(),
+        "rank": [rank + 1 for size in sizes for rank in range(size)],
+        "contrasts_from": np.cumsum(sizes) - sizes + 1,
+        "contrasts_to": np.cumsum(sizes),
+        "log_share_validated": _log_share_validated(counts),
+        "central_prior": [priors.stan_data(name)[f"{name}_prior"][0] for name in _CENTRAL],
+        **_crude_figures(counts, successes, variables, prior_only),
+        "give_expected": 4 * n_strata <= MOST_EXPECTED,
+        "prior_only": prior_only,
+    }
+    for name in (*_SDS, *_SLOPES):
+        data |= priors.stan_data(name)
+
+    levels, terms = Axis("group", group=groups.labels, term=groups.terms), _terms(counts)
+    outputs = [Output(name, [levels]) for name in MEASURES]
+    outputs += [Output(name, [Axis("term", term=terms)]) for name in _SDS]
+    outputs += [Output(name, [Axis("value", term=_VALUES if terms else ())]) for name in _SLOPES]
+    strata = Axis("stratum", group=counts.strata.names)
+    parts, cells = Axis("part", term=["positive_share", *_VALUES]), Axis("cell", term=_CELLS)
+    outputs.append(Output("log_odds", [strata, parts], in_summary=False))
+    expected = [Output("cell_probability", [strata, cells], in_summary=False)]
+    start, settings = partial(_start, data, priors), _settings(n_strata, variables)
+    return Job(
+        PROGRAM, data, outputs, priors, start, study, settings, expected=expected, rows=counts.rows
+    )
+
+
+def _require_one_rate_each(counts: Counts) -> None:
+    if (weights := counts.weights) is None:
+        return
     if (mixed := weights.most > weights.least * (1 + 1e-6)).any():
         raise InputError(
             f"The rate varies among {counts.where(mixed)}, and the Bayesian model needs one rate "
             'for each. Add whatever set the rates to strata, or use method="ml".'
         )
-    if not counts.all_validated:
-        return np.ones(counts.people.shape)
-    if (unknown := np.isnan(weights.most)).any():
+    if counts.all_validated and (unknown := np.isnan(weights.most)).any():
         raise InputError(
             f"No row gives the rate of {counts.where(unknown)}. Add a row for each with its rate "
             'and a count of 0, or use method="ml".'
         )
-    return 1 / weights.most
+
+
+def _main_effects(counts: Counts) -> dict[str, Ints]:
+    """Each stratum's level of the variables that have effects of their own, largest level first.
+
+    A variable with one level, or with a level for every stratum, has none.
+    """
+    variables = {}
+    for (name, levels), codes in zip(
+        counts.strata.levels.items(), counts.strata.codes.T, strict=True
+    ):
+        if 1 < len(levels) < len(codes):
+            order = np.argsort(-np.bincount(codes, counts.people.sum(axis=1)), kind="stable")
+            variables[name] = np.argsort(order)[codes]
+    return variables
+
+
+def _terms(counts: Counts) -> list[str]:
+    """What has effects, and so an SD: each such variable, and then the strata themselves."""
+    return (
+        [*_main_effects(counts), ":".join(counts.strata.levels)] if len(counts.people) > 1 else []
+    )
+
+
+def _log_share_validated(counts: Counts) -> Floats:
+    """Centred. Half a validated person, at the overall rate, keeps it finite."""
+    overall = (counts.validated.sum(axis=0) + 0.5) / (counts.people.sum(axis=0) + 0.5)
+    logs = np.log(counts.listed * (counts.validated + 0.5) / (counts.people + 0.5 / overall))
+    return np.asarray(logs - logs.mean(axis=0))
+
+
+def _crude_figures(
+    counts: Counts, successes: Ints, variables: list[Ints], prior_only: bool
+) -> dict[str, Floats]:
+    """The normal likelihoods that the counts resemble, for normal_effects_lp in the program."""
+    trials = counts.trials
+    overall = (successes.sum(axis=0) + 0.5) / (trials.sum(axis=0) + 1)
+    borrowed = 1 / (overall * (1 - overall))  # people: a prior with an SD of 1 in log odds
+    share = (successes + borrowed * overall) / (trials + borrowed)
+    information = np.maximum(trials, 1e-9) * share * (1 - share)
+    guess = logit(share) + (successes - trials * share) / information
+    guess[:, 0] -= np.log(np.divide(*counts.listed.T))
+    if prior_only:
+        information[:] = 1e-9
+    weight, of_contrasts = 1 / (_USUAL_SD**2 + 1 / information), [np.zeros((0, 3))]
+    for codes in variables:
+        variance = 1 / np.column_stack([np.bincount(codes, part) for part in weight.T])
+        j = np.arange(1, len(variance))[:, None]
+        of_contrasts.append(j * (j + 1) / (j**2 * variance[1:] + variance.cumsum(axis=0)[:-1]))
+    return {
+        "guess": guess,
+        "information": information,
+        "contrast_information": np.vstack(of_contrasts),
+    }
+
+
+def _start(data: dict[str, Any], priors: Priors, rng: np.random.Generator) -> dict[str, Floats]:
+    """Scattered about a model in which the strata are alike."""
+    pooled = data["pooled"]
+    values = {
+        "central_raw": rng.uniform(-1, 1, 3),
+        "listed_slope": rng.uniform(-0.3, 0.3, 2 if pooled and data["listed"].min() < 1 else 0),
+        "contrast_raw": rng.uniform(-1, 1, (data["n_contrasts"], 3)),
+        "stratum_raw": rng.uniform(-1, 1, (pooled * data["n_strata"], 3)),
+    }
+    for name in _SLOPES:
+        values |= priors.start(name, rng.uniform(-0.3, 0.3, 2 * pooled))
+    for name in _SDS:
+        values |= priors.start(name, _USUAL_SD * rng.uniform(0.7, 1.5, len(priors[name])))
+    return values
+
+
+def _settings(n_strata: int, variables: list[Ints]) -> Settings:
+    """Few strata say little about their SDs, whose long tails then need small steps."""
+    if n_strata < 50:
+        return Settings(draws=2000, adapt_delta=0.99 if variables or 1 < n_strata < 10 else 0.95)
+    # Among thousands of R-hats, a shorter run would fail one by chance.
+    return Settings(draws=1500, warmup=500, adapt_delta=0.8 if variables or n_strata < 300 else 0.7)

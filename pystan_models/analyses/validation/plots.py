@@ -1,47 +1,16 @@
-"""How the precision of a planned study depends on each sampling rate."""
+"""The corrected figures beside the naive ones."""
 
-from collections.abc import Mapping
-
-import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from pystan_models.analyses.validation.counts import REPORTS
-from pystan_models.analyses.validation.precision import KINDS, Plan, read_rates
-from pystan_models.arrays import Floats
 from pystan_models.reporting import plots
-from pystan_models.tables.table import Table
 
 
-def given_rates(table: Table, estimator: str) -> Figure:
-    """`rate_curves` about the rates in a table of strata."""
-    return rate_curves(Plan.read(table), read_rates(table), estimator, {})
-
-
-def rate_curves(plan: Plan, rates: Floats, estimator: str, targets: Mapping[str, float]) -> Figure:
-    """A curve for each report of the strata with the largest samples; a dot marks its rate."""
-    variance, validated = plan.variance(estimator), rates * plan.reports
-    shown = np.sort(np.argsort(-validated.sum(axis=1), kind="stable")[: len(plots.COLOURS)])
-    some = f" ({len(shown)} largest of {len(rates):,} strata)" * (len(shown) < len(rates))
-    title = f"Standard errors of the {estimator} estimator as one rate is changed{some}"
-    made, panels = plots.figure(title, columns=2, size=(10, 4))
-    chosen = np.sqrt(variance(validated))
-    grid = np.geomspace(min(0.05, rates[shown].min() / 2), 1, 120)
-    names = plots.labels(plan.assumed["stratum"].iloc[shown], 24)
-    for shade, h in enumerate(shown):
-        for r, report in enumerate(REPORTS):
-            varied = np.repeat(validated[None], len(grid), axis=0)
-            varied[:, h, r] = grid * plan.reports[h, r]
-            name = f"{report} reports, {names[shade]}"
-            for axes, curve, at in zip(panels, np.sqrt(variance(varied)).T, chosen, strict=True):
-                axes.plot(grid, curve, ("-", "--")[r], color=plots.colour(shade), label=name)
-                axes.plot(rates[h, r], at, "o", color=plots.colour(shade), ms=5)
-    for axes, kind, at in zip(panels, KINDS, chosen, strict=True):
-        if kind in targets:
-            axes.axhline(targets[kind], color="0.4", lw=1, ls=":", label="target")
-        axes.set(xscale="log", xlabel="share validated", ylabel=f"standard error of {kind}")
-        axes.set_ylim(0, max(2 * at, 1.1 * targets.get(kind, 0)) or 1)
-        axes.xaxis.set_major_formatter("{x:g}")
-    handles = {line.get_label(): line for axes in panels for line in axes.lines}
-    named = [line for name, line in handles.items() if not str(name).startswith("_")]
-    made.legend(handles=named, loc="outside right center", fontsize=8, frameon=False)
+def against_naive(rows: pd.DataFrame, title: str) -> Figure:
+    naive = rows.assign(
+        estimate=rows["naive"], lower=rows["naive_lower"], upper=rows["naive_upper"]
+    )
+    made, (axes,) = plots.figure(title, size=(8, 3.5))
+    series = ["corrected"] * len(rows) + ["validated people alone"] * len(rows)
+    plots.forest(axes, pd.concat([rows, naive]), list(rows["quantity"]) * 2, series)
     return made

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pystan_models import datasets
-from pystan_models.analyses.validation import design_validation, validation_precision
-from pystan_models.analyses.validation.precision import KINDS, RATES
+from pystan_models.analyses.validation.api import design_validation, validation_precision
+from pystan_models.analyses.validation.design.precision import KINDS, RATES
 from pystan_models.arrays import Floats
 from pystan_models.inference.sampler import Sampler
 from pystan_models.studies.comparison import Reproduction, Row

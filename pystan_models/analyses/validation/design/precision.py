@@ -9,36 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pystan_models.arrays import Floats
-from pystan_models.errors import check_choice, listing, warn
-from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.errors import check_choice, listing
 from pystan_models.tables.table import Table
 
 KINDS = ("sensitivity", "specificity")
 ESTIMATORS = ("weighted", "post-stratified", "unconditional")
 RATES = ("positive_rate", "negative_rate")
-
-
-def validation_precision(strata: TableLike, estimator: str = "weighted") -> pd.Series:
-    """The standard errors of the overall sensitivity and specificity under a sampling plan.
-
-    Args:
-        strata: A DataFrame or file with a row per stratum: its ``size``; the ``prevalence``,
-            ``sensitivity`` and ``specificity`` expected in it; and ``positive_rate`` and
-            ``negative_rate``, the shares of its positive and negative reports to be validated.
-        estimator: "weighted" weights by the inverse rates and, as Rizzo et al. do, holds each
-            stratum's number validated at its expectation; but no stratum is taken as more precise
-            than post-stratifying would make it. "unconditional" lets that number vary too.
-            "post-stratified" draws fixed numbers, and scales them up to the numbers of reports.
-
-    Returns:
-        The standard errors, indexed ``sensitivity`` and ``specificity``.
-    """
-    estimator = estimator_named(estimator)
-    table = as_table(strata, "strata")
-    plan, rates = Plan.read(table, RATES), read_rates(table)
-    for remark in [*table.notes, *plan.cautions(rates, estimator)]:
-        warn(remark)
-    return plan.standard_errors(rates, estimator)
 
 
 def estimator_named(name: str) -> str:
@@ -103,15 +79,22 @@ class Plan:
         table.require("size", *shares, *more)
         size = table.numbers("size", lower=0, upper=1e12)
         table.flag("size", size == 0, "the stratum is empty", "Remove it.")
-        risk, hit, clear = (table.numbers(name, lower=0, upper=1) for name in shares)
+        prevalence, sensitivity, specificity = (
+            table.numbers(name, lower=0, upper=1) for name in shares
+        )
         names = _stratum_names(table)
         table.check()
-        if not risk.any() or (risk == 1).all():
+        if not prevalence.any() or (prevalence == 1).all():
             table.problem("prevalence", "there must be both cases and non-cases. Correct it.")
             table.check()
-        cases, others = size * risk, size * (1 - risk)
-        expected = [[cases * hit, others * (1 - clear)], [cases * (1 - hit), others * clear]]
-        columns = dict(zip(("size", *shares), (size, risk, hit, clear), strict=True))
+        cases, others = size * prevalence, size * (1 - prevalence)
+        expected = [
+            [cases * sensitivity, others * (1 - specificity)],
+            [cases * (1 - sensitivity), others * specificity],
+        ]
+        columns = dict(
+            zip(("size", *shares), (size, prevalence, sensitivity, specificity), strict=True)
+        )
         return cls(pd.DataFrame({"stratum": names, **columns}), np.transpose(expected, (2, 0, 1)))
 
     @property

@@ -1,4 +1,4 @@
-"""`design_validation`: how many of each stratum's reports to validate."""
+"""`ValidationDesign`: how many of each stratum's reports to validate."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.validation.allocation import Allocation
-from pystan_models.analyses.validation.counts import REPORTS
-from pystan_models.analyses.validation.precision import KINDS, RATES, Plan, estimator_named
+from pystan_models.analyses.validation.data import REPORTS
+from pystan_models.analyses.validation.design.allocation import Allocation
+from pystan_models.analyses.validation.design.precision import KINDS, RATES, Plan
 from pystan_models.arguments import positive_number, whole_number
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, listing, warn
 from pystan_models.reporting import text
-from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.reading import as_table
 from pystan_models.tables.table import Table
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class ValidationDesign:
 
     def plot(self) -> "Figure":
         """The standard errors as each sampling rate is changed, with the others as designed."""
-        from pystan_models.analyses.validation.plots import rate_curves
+        from pystan_models.analyses.validation.design.plots import rate_curves
 
         rates = self.table[list(RATES)].to_numpy()
         return rate_curves(self._plan, rates, self.estimator, self.targets)
@@ -99,40 +99,16 @@ class ValidationDesign:
         return Plan.read(as_table(self.table))
 
 
-def design_validation(
-    strata: TableLike,
-    *,
-    sensitivity_se: float | None = None,
-    specificity_se: float | None = None,
-    budget: float | None = None,
-    sensitivity_weight: float | None = None,
-    estimator: str = "weighted",
-    minimum: int = 2,
+def choose(
+    table: Table,
+    estimator: str,
+    targets: Mapping[str, float],
+    budget: float | None,
+    sensitivity_weight: float | None,
+    minimum: int,
 ) -> ValidationDesign:
-    """Choose how many positive and negative reports to validate in each stratum.
-
-    With targets, the design is the cheapest that meets them. With a budget alone, it is the most
-    precise that the budget buys. A target that cannot be met, at all or within the budget, gets
-    the best that can be had, and a warning.
-
-    Args:
-        strata: A DataFrame or file with a row per stratum: ``size, prevalence, sensitivity,
-            specificity``, and optionally its name in ``stratum``. Validating a person costs
-            ``positive_cost`` or ``negative_cost``, or ``cost`` for both, or else 1.
-        sensitivity_se, specificity_se: The largest standard errors wanted, such as 0.05.
-        budget: The most that may be spent.
-        sensitivity_weight: With a budget alone, the design minimises this share of the variance of
-            sensitivity plus the remaining share of that of specificity. The default is 0.5.
-        estimator: As in `validation_precision`.
-        minimum: The smallest sample of each report in each stratum: 2 or more.
-    """
-    estimator = estimator_named(estimator)
-    asked = dict(zip(KINDS, (sensitivity_se, specificity_se), strict=True))
-    targets = {kind: value for kind, value in asked.items() if value is not None}
-    _check_aims(targets, budget, sensitivity_weight, minimum)
-    table = as_table(strata, "strata")
+    """The best design for a table of strata, with a warning for each doubt about it."""
     plan, cost = Plan.read(table), _read_costs(table)
-
     problem = Allocation(plan.variance(estimator), plan.reports, cost, np.zeros_like(cost))
     problem = replace(problem, least=np.minimum(minimum, problem.most))
     if budget is not None and budget * (1 + 1e-12) < problem.spent(problem.least):
@@ -168,7 +144,7 @@ def design_validation(
     )
 
 
-def _check_aims(
+def check_aims(
     targets: Mapping[str, float], budget: float | None, weight: float | None, minimum: int
 ) -> None:
     if not targets and budget is None:

@@ -1,5 +1,7 @@
 """A synthetic validation study with a known truth. It shares no code with the estimators."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
@@ -12,12 +14,16 @@ _MOST_PEOPLE = 50_000_000
 
 
 def simulate_validation(
-    strata: TableLike, *, sampling: str = "independent", seed: int | None = None
+    strata: TableLike,
+    *,
+    sampling: Literal["independent", "fixed"] = "independent",
+    seed: int | None = None,
 ) -> pd.DataFrame:
     """Simulate a row per person: ``stratum, test, reference, rate``, and the true ``diseased``.
 
     Args:
-        strata: A DataFrame or file as for `validation_precision`, such as a design's ``table``.
+        strata: A DataFrame or file with a row per stratum: ``size, prevalence, sensitivity,
+            specificity, positive_rate, negative_rate``. A design's table has them.
         sampling: "independent" validates each person with the chance ``rate``. "fixed" validates
             that share of each stratum's reports, rounded, and at least two.
         seed: Makes the table repeatable. It is kept in the table's ``attrs``.
@@ -26,7 +32,9 @@ def simulate_validation(
     table = as_table(strata, "strata")
     table.require("size", *_SHARES)
     size = table.counts("size")
-    risk, hit, clear, *rates = (table.numbers(name, lower=0, upper=1) for name in _SHARES)
+    prevalence, sensitivity, specificity, *rates = (
+        table.numbers(name, lower=0, upper=1) for name in _SHARES
+    )
     table.check()
     if size.sum() > _MOST_PEOPLE:
         raise InputError(f"The sizes add up to over {_MOST_PEOPLE:,} people. Simulate fewer.")
@@ -35,8 +43,10 @@ def simulate_validation(
     seed = choose_seed(seed)
     rng = np.random.default_rng(seed)
     stratum = np.repeat(np.arange(len(size)), size)
-    diseased = rng.random(len(stratum)) < risk[stratum]
-    positive = rng.random(len(stratum)) < np.where(diseased, hit[stratum], 1 - clear[stratum])
+    diseased = rng.random(len(stratum)) < prevalence[stratum]
+    positive = rng.random(len(stratum)) < np.where(
+        diseased, sensitivity[stratum], 1 - specificity[stratum]
+    )
     rate = np.where(positive, rates[0][stratum], rates[1][stratum])
     lot = rng.random(len(stratum))
     chosen = lot < rate

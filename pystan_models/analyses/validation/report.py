@@ -1,8 +1,14 @@
-"""The analysis of a validation study in words, for reports."""
+"""A validation study in words, and what a report adds to the estimates."""
 
-from pystan_models.analyses.validation.counts import Counts
+import pandas as pd
+
+from pystan_models.analyses.validation.data import Counts
+from pystan_models.analyses.validation.fitted import FittedValidation
+from pystan_models.analyses.validation.results import ValidationFit
+from pystan_models.inference.analysis import Figures, Tables
 from pystan_models.reporting.report import About
 
+_MOST_LEVELS_PRINTED = 10
 _SHARES = {
     "sensitivity": "the share of true cases that were reported",
     "specificity": "the share of people without the disease who were reported as free of it",
@@ -19,7 +25,25 @@ _OTHERS = {
 }
 
 
-def about(counts: Counts, estimator: str) -> About:
+def printed_rows(fitted: FittedValidation, rows: pd.DataFrame) -> pd.DataFrame:
+    levels = fitted.details["levels"]
+    return rows[~rows["term"].isin([v for v in levels if len(levels[v]) > _MOST_LEVELS_PRINTED])]
+
+
+def figures(fit: ValidationFit, interval: str, prob: float) -> Figures:
+    caption = "Beside the figures from validated people alone."
+    return [(caption, fit.plot_against_naive(interval=interval, prob=prob))]
+
+
+def tables(fit: ValidationFit, interval: str, prob: float) -> Tables:
+    return [("People, validated people and cases in each stratum", fit.counts())]
+
+
+def about(fitted: FittedValidation) -> About:
+    return about_study(fitted.counts, fitted.details["estimator"])
+
+
+def about_study(counts: Counts, estimator: str) -> About:
     several, sampled = len(counts.people) > 1, counts.sample_only or not counts.all_validated
     assumptions = ["The reference is perfect."]
     if sampled:
@@ -45,32 +69,34 @@ def about(counts: Counts, estimator: str) -> About:
         "Rizzo L, Graubard B, DiGaetano R, Wideroff L. Establishing sampling rates for the "
         "Family History of Cancer Validation Study."
     )
+    when = ", when only some people were checked" if sampled else ""
     return About(
-        f"How accurate is a report or test{', when only some people were checked' * sampled}?",
+        f"How accurate is a report or test{when}?",
         _SHARES | _OTHERS,
         list(_SHARES),
         assumptions,
         f"{design if sampled else 'Everyone was validated.'} {_method(counts, estimator)}",
-        [source] * sampled,
+        [source] if sampled else [],
     )
 
 
 def _method(counts: Counts, estimator: str) -> str:
     several = len(counts.people) > 1
     if estimator == "bayes":
-        pooling = (
-            " in each stratum, pooled them partly on the logit scale, and weighted strata by "
-            "their people"
-        )
-        rates = (
-            " Only validated people were listed, so the share of positive reports"
-            f"{' and the sizes of the strata' * several} allowed for the known sampling rates."
-        )
+        words = "We modelled the share of positive reports and both predictive values"
         if several:
-            rates += " That share's log odds had slopes on the log rates, with Normal(0, 2) priors."
+            words += (
+                " in each stratum, pooled them partly on the logit scale, and weighted strata by "
+                "their people"
+            )
+        if not counts.sample_only:
+            return f"{words}."
+        words += ". Only validated people were listed, so the share of positive reports"
+        if not several:
+            return f"{words} allowed for the known sampling rates."
         return (
-            "We modelled the share of positive reports and both predictive values"
-            f"{pooling * several}.{rates * counts.sample_only}"
+            f"{words} and the sizes of the strata allowed for the known sampling rates. That "
+            "share's log odds had slopes on the log rates, with Normal(0, 2) priors."
         )
     if estimator == "weighted" and (counts.sample_only or not counts.all_validated):
         return "We weighted each validated person by the inverse of their chance of validation."
@@ -78,5 +104,5 @@ def _method(counts: Counts, estimator: str) -> str:
         return "Each figure is a plain proportion, with its exact (Clopper-Pearson) interval."
     return (
         "We weighted validated people up to the known numbers of positive and negative reports"
-        f"{' in each stratum' * several}."
+        f"{' in each stratum' if several else ''}."
     )

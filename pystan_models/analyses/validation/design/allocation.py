@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from scipy import optimize
 
-from pystan_models.analyses.validation.precision import Variance
+from pystan_models.analyses.validation.design.precision import Variance
 from pystan_models.arrays import Floats
 
 _COMBINATIONS = 2_000_000  # of whole numbers, tried in all

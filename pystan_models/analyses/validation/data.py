@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,32 +11,12 @@ from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import listing
 from pystan_models.reporting.text import counted
 from pystan_models.tables.reading import TableLike, as_table
-from pystan_models.tables.table import NOT_DONE, Table, collapse, column_names
+from pystan_models.tables.strata import Strata, doubts_about_ids
+from pystan_models.tables.table import NOT_DONE, Table, column_names
 
 MOST_STRATA = 50_000
 REPORTS = ("positive", "negative")
 SMALLEST_RATE = 1e-9
-
-
-class Groups(NamedTuple):
-    """The reported groups: everyone, and then each level of each stratifying variable.
-
-    ``stratum`` and ``group`` list each membership, in the order of the groups.
-    """
-
-    labels: list[str]
-    terms: list[str]
-    stratum: Ints
-    group: Ints
-
-    def total(self, values: Floats | Ints) -> Floats:
-        """Sums within each group of values shaped (stratum, ...)."""
-        return np.add.reduceat(values[self.stratum].astype(float), self.starts, axis=0)
-
-    @property
-    def starts(self) -> Ints:
-        """The position of each group's first membership."""
-        return np.searchsorted(self.group, np.arange(len(self.labels)))
 
 
 class Weights(NamedTuple):
@@ -59,8 +38,7 @@ class Counts:
     """The people in each stratum. Positive reports come before negative, cases before non-cases.
 
     Attributes:
-        levels: The labels of each stratifying variable.
-        codes: Each stratum's levels, shaped (stratum, variable).
+        strata: Those that somebody is in.
         people: Everyone in the table, shaped (stratum, report).
         found: Validated people, shaped (stratum, report, reference).
         weights: Present if the sampling rates were given.
@@ -68,8 +46,7 @@ class Counts:
             people. They are never saved.
     """
 
-    levels: Mapping[str, Sequence[str]]
-    codes: Ints
+    strata: Strata
     people: Ints
     found: Ints
     weights: Weights | None = None
@@ -78,6 +55,11 @@ class Counts:
     @property
     def validated(self) -> Ints:
         return np.asarray(self.found.sum(axis=2))
+
+    @property
+    def trials(self) -> Ints:
+        """Each stratum's people, validated positive reports and validated negative reports."""
+        return np.column_stack([self.people.sum(axis=1), self.validated])
 
     @property
     def all_validated(self) -> bool:
@@ -90,38 +72,20 @@ class Counts:
             self.all_validated and self.weights is not None and bool((self.weights.most > 1).any())
         )
 
-    @cached_property
-    def groups(self) -> Groups:
-        labels, terms, group = [""], [""], [np.zeros(len(self.codes), dtype=int)]
-        for (variable, levels), codes in zip(self.levels.items(), self.codes.T, strict=True):
-            group.append(len(labels) + codes)
-            labels += levels
-            terms += [variable] * len(levels)
-        every = np.concatenate(group)
-        order = np.argsort(every, kind="stable")
-        return Groups(labels, terms, order % len(self.codes), every[order])
-
-    @cached_property
-    def names(self) -> list[str]:
-        """Each stratum in words, such as "age=55+, site=B"."""
-        pairs = list(self.levels.items())
-        return [
-            ", ".join(f"{name}={levels[k]}" for (name, levels), k in zip(pairs, row, strict=True))
-            for row in self.codes
-        ]
+    @property
+    def listed(self) -> Floats:
+        """The share of each stratum's positive and negative reports that is in the table."""
+        if self.weights is None or not self.all_validated:
+            return np.ones(self.people.shape)
+        return 1 / self.weights.most
 
     def where(self, mask: Bools) -> str:
         """Strata and reports, given as a mask shaped like ``people``, in words."""
-        return listing(
-            (
-                f"the {REPORTS[r]} reports{f' of [{self.names[h]}]' * bool(self.levels)}"
-                for h, r in np.argwhere(mask)
-            ),
-            10,
-        )
+        of = [f" of [{name}]" if name else "" for name in self.strata.names]
+        return listing((f"the {REPORTS[r]} reports{of[h]}" for h, r in np.argwhere(mask)), 10)
 
     def to_table(self) -> pd.DataFrame:
-        arrays = {"codes": self.codes, "people": self.people, "found": self.found}
+        arrays = {"codes": self.strata.codes, "people": self.people, "found": self.found}
         arrays |= self.weights._asdict() if self.weights else {}
         return pd.DataFrame(
             {
@@ -138,7 +102,9 @@ class Counts:
             return values.reshape(-1, 2, 2) if name in ("found", "total", "squares") else values
 
         weights = Weights(*map(read, Weights._fields)) if "total_0" in table else None
-        return cls(levels, read("codes").astype(int), read("people"), read("found"), weights)
+        return cls(
+            Strata(levels, read("codes").astype(int)), read("people"), read("found"), weights
+        )
 
 
 def read_counts(
@@ -154,18 +120,18 @@ def read_counts(
     table = as_table(data)
     table.require(test, reference, *variables, count, rate)
     report, truth = table.binary(test), table.binary(reference, missing_ok=True)
-    labels = [table.labels(name) for name in variables]
+    columns = {name: table.labels(name) for name in variables}
     size = table.counts(count)
     validated = truth != NOT_DONE
     weight = None if rate is None else _read_weights(table, rate, validated & (size > 0))
     table.check()
 
-    first, totals, stratum = collapse([label.codes for label in labels], size)
+    layout, stratum = Strata.of(columns, size)
     if not size.any():
         table.problem(count, "every count is 0. Give the number of people in each row.")
     elif not size[validated].any():
         table.problem(reference, "nobody was validated. Give 1 or 0 for those who were.")
-    if len(first) > MOST_STRATA:
+    if len(layout) > MOST_STRATA:
         table.problem(
             None,
             f"{listing(variables)} make over {MOST_STRATA:,} strata. Is one of them an id or a "
@@ -173,36 +139,35 @@ def read_counts(
         )
     table.check()
 
-    cell = 2 * stratum + (report == 0)
-    outcome = (2 * cell + (truth == 0))[validated]
-    occupied = totals > 0
+    negative = 1 - report
 
     def by_outcome(values: Floats | Ints) -> Floats:
-        sums = np.bincount(outcome, values[validated], 4 * len(first))
-        return sums.reshape(-1, 2, 2)[occupied].astype(float)
+        cell = 2 * negative + (truth == 0)
+        return layout.tally(stratum, cell, values * validated, 4).reshape(-1, 2, 2)
 
     weights = None
     if weight is not None:
-        ends = pd.Series(weight).groupby(cell).agg(["min", "max"]).reindex(range(2 * len(first)))
-        least, most = ends.to_numpy().T.reshape(2, -1, 2)[:, occupied]
+        # A row of nobody may give a rate, unless its whole stratum is empty and so left out.
+        own = np.ones(len(table), dtype=bool)
+        for k, (name, column) in enumerate(columns.items()):
+            level = pd.Index(column.levels).get_indexer(layout.levels[name])
+            own &= level[layout.codes[stratum, k]] == column.codes
+        ends = pd.Series(weight).where(own).groupby(2 * stratum + negative).agg(["min", "max"])
+        least, most = ends.reindex(range(2 * len(layout))).to_numpy().T.reshape(2, -1, 2)
         known = np.nan_to_num(weight)
         weights = Weights(by_outcome(size * known), by_outcome(size * known**2), least, most)
 
     table.note_if_uncounted(count)
-    notes, cautions, levels = list(table.notes), [], {}
-    codes = np.zeros((occupied.sum(), len(variables)), dtype=np.int64)
-    for k, (name, label) in enumerate(zip(variables, labels, strict=True)):
-        used, codes[:, k] = np.unique(label.codes[first[occupied]], return_inverse=True)
-        levels[name] = [label.levels[level] for level in used]
-        cautions += table.doubts_about_ids(name, label, size)
-        if empty := sorted(set(label.levels) - set(levels[name])):
+    notes = list(table.notes)
+    for name, column in columns.items():
+        if empty := sorted(set(column.levels) - set(layout.levels[name])):
             notes.append(f"Nobody has {name} {listing(empty)}, so there are no figures for it.")
     if rate is None and table.unused("rate"):
         notes.append('The column "rate" was not used. To use it, give rate="rate" (--rate rate).')
-    people = np.bincount(cell, size, 2 * len(first)).reshape(-1, 2)[occupied].astype(np.int64)
-    rows = ((np.cumsum(occupied) - 1)[stratum], 1 - report, truth, size)
-    counts = Counts(levels, codes, people, by_outcome(size).astype(np.int64), weights, rows)
-    return counts, _describe(counts, len(table)), notes, cautions
+    people = layout.tally(stratum, negative, size, 2).astype(np.int64)
+    rows = (stratum, negative, truth, size)
+    counts = Counts(layout, people, by_outcome(size).astype(np.int64), weights, rows)
+    return counts, _describe(counts, len(table)), notes, doubts_about_ids(table, columns, size)
 
 
 def _read_weights(table: Table, rate: str, needed: Bools) -> Floats:
@@ -222,5 +187,7 @@ def _read_weights(table: Table, rate: str, needed: Bools) -> Floats:
 
 def _describe(counts: Counts, rows: int) -> str:
     people = counted(counts.people.sum(), "person", "people")
-    strata = f" in {counted(len(counts.people), 'stratum', 'strata')}" * bool(counts.levels)
+    strata = (
+        f" in {counted(len(counts.people), 'stratum', 'strata')}" if counts.strata.levels else ""
+    )
     return f"{people} ({counted(rows, 'row')}){strata}, {counts.found.sum():,} validated"
