@@ -52,7 +52,7 @@ def stand_in(prophet_stan, stanc, tmp_path, monkeypatch):
 
 
 def python(code, **more):
-    paths = os.pathsep.join([str(ROOT), str(ROOT / "tests")])
+    paths = os.pathsep.join([str(ROOT), str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")])
     environment = os.environ | {"PYTHONPATH": paths}
     return subprocess.Popen([sys.executable, "-c", code], env=environment, text=True, **more)
 
