@@ -16,7 +16,7 @@ from scipy.special import logit
 
 import pystan_models as psm
 from common import bulk_ess, jags, machine, peak_megabytes, timed
-from pystan_models.analyses.screening import prepare_screening
+from pystan_models.analyses.screening.api import SCREENING
 from pystan_models.inference.engines.embedded import build, unconstrain
 from pystan_models.inference.outputs import element_names
 from pystan_models.inference.source import Source
@@ -71,7 +71,7 @@ def gradient(_):
     models = {}
 
     def add(name, cohort, per_person=False, **options):
-        job = prepare_screening(cohort, TESTS, "cancer", **MODEL, **options)
+        job = SCREENING.prepare(cohort, TESTS, "cancer", **MODEL, **options)
         source = per_person_program(job) if per_person else Source.read(job.program.path)
         model = build(source, job.data | (by_person(job, cohort) if per_person else {}))
         cells = len(cohort) if per_person else job.data["n_cells"]
@@ -128,7 +128,7 @@ def fit(given):
 def against_jags(given):
     """Effective draws per CPU second, warm-up included. JAGS starts at one of our draws."""
     cohort = psm.simulate_screening(given.jags_people, seed=given.seed)
-    job = prepare_screening(cohort, TESTS, "cancer", **MODEL)
+    job = SCREENING.prepare(cohort, TESTS, "cancer", **MODEL)
     sampler = psm.Sampler(engine=given.engine)
     ours = timed(lambda: job.run(psm.ScreeningFit, given.seed, sampler))
     result, data, person = ours.result, job.data, by_person(job, cohort)

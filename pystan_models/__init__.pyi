@@ -19,10 +19,10 @@ from .analyses.onset.results import OnsetFit as OnsetFit
 from .analyses.onset.simulate import simulate_onset as simulate_onset
 from .analyses.registry import export as export
 from .analyses.registry import load as load
-from .analyses.screening import ScreeningFit as ScreeningFit
-from .analyses.screening import fit_screening as fit_screening
-from .analyses.screening import screening_priors as screening_priors
-from .analyses.screening import simulate_screening as simulate_screening
+from .analyses.screening.results import ScreeningFit as ScreeningFit
+from .analyses.screening.api import fit_screening as fit_screening
+from .analyses.screening.api import screening_priors as screening_priors
+from .analyses.screening.simulate import simulate_screening as simulate_screening
 from .analyses.sojourn.api import compare_schedules as compare_schedules
 from .analyses.sojourn.api import fit_sojourn as fit_sojourn
 from .analyses.sojourn.results import SojournFit as SojournFit

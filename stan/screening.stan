@@ -1,11 +1,11 @@
 /*
  * Accuracy of screening tests when some missed cancers are never recorded (Jiang 2014, chapter 2).
  *
- * Three logistic regressions give the chance of cancer (psi), of a positive result for no good
- * reason (q), and of detecting a cancer that is there (r). A test's sensitivity is
- * 1 - (1 - r)(1 - q). Any positive result leads to the truth. A cancer that every test missed is
- * recorded with probability missed_diagnosed (rho). Each site and examiner adds a correlated pair
- * of effects to a test's q and r. With dependence, a person's effect (M) adds to every test's r.
+ * Three logistic regressions give the chance of cancer (psi), of a false positive (q), and of
+ * detecting a cancer that is there (r). A test's sensitivity is 1 - (1 - r)(1 - q). Any positive
+ * result leads to the truth. A cancer that every test missed is recorded with probability
+ * missed_diagnosed (rho). Each site and examiner adds a correlated pair of effects to a test's
+ * false positives and detection. With dependence, a person's effect (M) adds to every detection.
  *
  * People are counted, not listed:
  *   a pattern  is a set of values of the person's covariates;
@@ -14,9 +14,6 @@
  *   a cell     is a pattern with a post for each test;
  *   a case     is a cell with a set of results, for people whose cancer was recorded;
  *   a unit     is one site or examiner under one test, and a batch is a test's sites or examiners.
- * Someone with no positive result and no recorded cancer has the likelihood
- *   (1 - psi) prod(1 - q) [1 + psi / (1 - psi) (1 - rho) prod(1 - r)],
- * of which only the bracket needs cells. Odds multiply, so no reading needs an exponential.
  */
 functions {
   #include functions/priors.stan
@@ -26,17 +23,14 @@ functions {
 data {
   #include data/screening.stan
 }
-transformed data {
-  // If a test is negative with probability p, its result has probability positive + flip * p.
-  matrix[n_cases, n_tests] case_flip = 1 - 2 * case_positive;
-  vector[n_terms] mean_terms = terms' * pattern_people / sum(pattern_people);
-}
 parameters {
-  // The regressions' coefficients and the units' effects, each standardised by a rough fit.
-  vector<lower=cancer_lower, upper=cancer_upper>[cancer_n_free] cancer_raw;
+  // Log odds (mu and beta), for covariates that are centred, scaled and uncorrelated.
+  vector<lower=cancer_lower, upper=cancer_upper>[cancer_n_free] cancer_free;
   vector<lower=false_positive_lower, upper=false_positive_upper>[false_positive_n_free]
-    false_positive_raw;
-  vector<lower=detection_lower, upper=detection_upper>[detection_n_free] detection_raw;
+    false_positive_free;
+  vector<lower=detection_lower, upper=detection_upper>[detection_n_free] detection_free;
+
+  // The sites' and examiners' effects, as unit_scores takes them.
   vector[n_units] false_positive_effect_raw;
   vector[n_units] detection_effect_raw;
 
@@ -62,76 +56,53 @@ transformed parameters {
   vector[dependence] dependence_sd
     = with_fixed(dependence_sd_free, dependence_sd_free_at, dependence_sd_prior);
 
-  // Log odds. A test's intercept and person slopes come test by test, then the posts' slopes.
-  vector[n_terms] cancer_coefficient = coefficients(cancer_raw, cancer_guess, cancer_root);
+  // In the table's own units. A test's intercept and person slopes come test by test, and then the
+  // slopes of its sites' and examiners' covariates.
+  vector[n_terms] cancer_coefficient = coefficients(cancer_free, cancer_fixed, cancer_basis);
   vector[n_coefficients] false_positive_coefficient
-    = coefficients(false_positive_raw, false_positive_guess, false_positive_root);
+    = coefficients(false_positive_free, false_positive_fixed, false_positive_basis);
   vector[n_coefficients] detection_coefficient
-    = coefficients(detection_raw, detection_guess, detection_root);
+    = coefficients(detection_free, detection_fixed, detection_basis);
 
-  // The data fix the recorded cancers. So the fewer of the missed ones are recorded, the higher
-  // is the prevalence and the lower the detection. Moving the intercepts along that ridge has a
-  // Jacobian of 1, and affects speed alone.
-  vector[n_tests] detection_shift;
-  {
-    real unrecorded = interval_share * (inv(missed_diagnosed[1]) - 1);  // per recorded cancer
-    real fewer_healthy = log1p(crude_prevalence * unrecorded);
-    real stretch = dependence ? sqrt(1 + 0.35 * square(dependence_sd[1])) : 1;
-    detection_shift
-      = detection_follows
-        .* (stretch * detection_logit(crude_sensitivity / (1 + unrecorded), crude_false_positive)
-            - detection_logit(crude_sensitivity, crude_false_positive));
-    detection_coefficient[intercept_at] = detection_coefficient[intercept_at] + detection_shift;
-    false_positive_coefficient[intercept_at]
-      = false_positive_coefficient[intercept_at] + false_positive_follows * fewer_healthy;
-    cancer_coefficient[1] += cancer_follows * (log1p(unrecorded) + fewer_healthy);
-  }
-
-  // What each post adds to the log odds: its covariates, then its site's and examiner's effects.
-  vector[n_posts] false_positive_post = rep_vector(0, n_posts);
-  vector[n_posts] detection_post = rep_vector(0, n_posts);
-  if (n_post_terms > 0) {
-    false_positive_post = post_terms * tail(false_positive_coefficient, n_post_terms);
-    detection_post = post_terms * tail(detection_coefficient, n_post_terms);
-  }
+  // Each unit's pair is bivariate normal: the false-positive effect, then detection given that.
   vector[n_units] false_positive_effect;
   vector[n_units] detection_effect;
   real effects_density = 0;
-  for (b in 1:n_batches) {
-    int t = batch_test[b];
-    int from = batch_first[b];
-    int to = batch_last[b];
-    int n = to - from + 1;
-
-    // Each unit's mean log odds before its own effect, for standard_effects.
-    vector[n] false_positive_before
-      = dot_product(mean_terms, segment(false_positive_coefficient, intercept_at[t], n_terms))
-        + run_sums((post_people .* false_positive_post)[posts_by_unit[b]], unit_first[from:to],
-                   unit_last[from:to]) ./ unit_people[from:to];
-    vector[n] detection_before
-      = dot_product(mean_terms, segment(detection_coefficient, intercept_at[t], n_terms))
-        - detection_shift[t]
-        + run_sums((post_people .* detection_post)[posts_by_unit[b]], unit_first[from:to],
-                   unit_last[from:to]) ./ unit_people[from:to];
-
-    // A bivariate normal: the false-positive effect, and then the detection effect given it.
-    vector[n] spread = rep_vector(false_positive_sd[b], n);
-    vector[n] z = standard_effects(false_positive_effect_raw[from:to], false_positive_before, spread,
-                                   false_positive_unit_guess[from:to],
-                                   false_positive_information[from:to]);
-    vector[n] expected = correlation[b] * detection_sd[b] * z;
-    vector[n] spread_left = rep_vector(detection_sd[b] * sqrt(1 - square(correlation[b])), n);
-    vector[n] z_left = standard_effects(detection_effect_raw[from:to], detection_before + expected,
-                                        spread_left, detection_unit_guess[from:to],
-                                        detection_information[from:to]);
-    effects_density += standard_effects_density(z, spread, false_positive_information[from:to])
-                       + standard_effects_density(z_left, spread_left, detection_information[from:to]);
-
-    false_positive_effect[from:to] = spread .* z;
-    detection_effect[from:to] = expected + spread_left .* z_left;
-    false_positive_post += append_row(false_positive_effect[from:to], 0)[post_unit[b]];
-    detection_post += append_row(detection_effect[from:to], 0)[post_unit[b]];
+  if (n_units > 0) {
+    vector[n_units] spread = false_positive_sd[unit_batch];
+    vector[n_units] score
+      = unit_scores(false_positive_effect_raw, unit_terms * false_positive_coefficient,
+                    rep_vector(0, n_units), spread, false_positive_unit_guess,
+                    false_positive_information, unit_site, unit_site_share);
+    vector[n_units] expected = (correlation .* detection_sd)[unit_batch] .* score;
+    vector[n_units] spread_left = (detection_sd .* sqrt(1 - square(correlation)))[unit_batch];
+    vector[n_units] score_left
+      = unit_scores(detection_effect_raw, unit_terms * detection_coefficient, expected, spread_left,
+                    detection_unit_guess, detection_information, unit_site, unit_site_share);
+    false_positive_effect = spread .* score;
+    detection_effect = expected + spread_left .* score_left;
+    effects_density = std_normal_lpdf(score) + std_normal_lpdf(score_left)
+                      + log_jacobian_of_scores(spread, false_positive_information)
+                      + log_jacobian_of_scores(spread_left, detection_information);
   }
+
+  // For speed alone, the intercepts move with the cancers that go unrecorded.
+  {
+    vector[1 + 2 * n_tests] shift
+      = ridge_share .* along_ridge(missed_diagnosed[1], dependence_sd, interval_share,
+                                   crude_prevalence, crude_sensitivity, crude_false_positive);
+    cancer_coefficient[1] += shift[1];
+    false_positive_coefficient[intercept_at]
+      = false_positive_coefficient[intercept_at] + segment(shift, 2, n_tests);
+    detection_coefficient[intercept_at] = detection_coefficient[intercept_at] + tail(shift, n_tests);
+  }
+
+  // What each post adds to the log odds, and what the person's effect multiplies the odds by.
+  vector[n_posts] false_positive_post = post_log_odds(false_positive_coefficient, post_terms,
+                                                      false_positive_effect, post_site, post_examiner);
+  vector[n_posts] detection_post = post_log_odds(detection_coefficient, post_terms,
+                                                 detection_effect, post_site, post_examiner);
+  vector[n_nodes] person_odds_ratio = exp(sum(dependence_sd) * node);
 
   // The baseline is where every term is 0, for a site and examiner with no effect.
   vector[1] baseline_prevalence = inv_logit(head(cancer_coefficient, 1));
@@ -160,46 +131,28 @@ transformed parameters {
 model {
   target += lprior + effects_density;
   if (!prior_only) {
-    // psi for each recorded cancer, rho if it was missed, and 1 - psi for everyone else.
-    vector[n_patterns] cancer_logit = terms * cancer_coefficient;
-    vector[n_patterns] cancer_odds = exp(cancer_logit);
-    target += dot_product(pattern_cancers, cancer_logit)
-              - dot_product(pattern_people, log(1 + cancer_odds))
-              + interval_cancers * log(missed_diagnosed[1]);
-
-    // q or 1 - q for each result of those with no recorded cancer.
+    vector[n_patterns] cancer_log_odds = terms * cancer_coefficient;
     vector[n_patterns * n_tests] false_positive_pattern
-      = pattern_logits(false_positive_coefficient, terms, n_tests);
-    vector[n_readings] per_pass  // 1 / (1 - q)
-      = 1 + reading_odds(false_positive_pattern, false_positive_post, reading_pattern, reading_post);
-    target += dot_product(pattern_false_positives, false_positive_pattern)
-              + dot_product(post_false_positives, false_positive_post)
-              - dot_product(reading_no_cancer, log(per_pass));
-
-    // What depends on r, summed over the nodes of the person's effect. Independence has one node.
+      = pattern_log_odds(false_positive_coefficient, terms, n_tests);
+    vector[n_readings] false_positive_odds
+      = reading_odds(false_positive_pattern, false_positive_post, reading_pattern, reading_post);
     vector[n_readings] detection_odds
-      = reading_odds(pattern_logits(detection_coefficient, terms, n_tests), detection_post,
+      = reading_odds(pattern_log_odds(detection_coefficient, terms, n_tests), detection_post,
                      reading_pattern, reading_post);
-    vector[n_cells] hidden_odds = ((1 - missed_diagnosed[1]) * cancer_odds)[cell_pattern];
-    vector[n_cells] bracket = rep_vector(1, n_cells);
-    vector[n_cases] results = rep_vector(0, n_cases);
-    for (k in 1:n_nodes) {
-      vector[n_readings] per_miss  // 1 / (1 - r)
-        = 1 + (dependence ? exp(dependence_sd[1] * node[k]) * detection_odds : detection_odds);
-      vector[n_cells] per_all_miss = per_miss[cell_reading[1]];
-      for (t in 2:n_tests) {
-        per_all_miss .*= per_miss[cell_reading[t]];
-      }
-      bracket += (dependence ? weight[k] * hidden_odds : hidden_odds) ./ per_all_miss;
+    vector[n_patterns] unrecorded_odds = (1 - missed_diagnosed[1]) * exp(cancer_log_odds);
 
-      vector[n_cases] these = rep_vector(weight[k], n_cases);
-      for (t in 1:n_tests) {
-        these .*= case_positive[:, t]
-                  + case_flip[:, t] ./ (per_pass[case_reading[t]] .* per_miss[case_reading[t]]);
-      }
-      results += these;
-    }
-    target += dot_product(cell_clear, log(bracket)) + dot_product(case_count, log(results));
+    // Who has a recorded cancer; their results; and the follow-up of those that were missed.
+    target += recorded_cancers(pattern_cancers, pattern_people, cancer_log_odds);
+    target += results_with_cancer(case_count, case_positive, case_reading, false_positive_odds,
+                                  detection_odds, person_odds_ratio, weight);
+    target += interval_cancers * log(missed_diagnosed[1]);
+
+    // The results of everyone else; and the cancers that may hide among those who look clear.
+    target += results_without_cancer(reading_no_cancer, false_positive_odds,
+                                     pattern_false_positives, false_positive_pattern,
+                                     post_false_positives, false_positive_post);
+    target += hidden_cancers(cell_clear, cell_reading, unrecorded_odds[cell_pattern],
+                             detection_odds, person_odds_ratio, weight);
   }
 }
 generated quantities {
@@ -220,23 +173,17 @@ generated quantities {
   {
     vector[n_patterns] risk = inv_logit(terms * cancer_coefficient);
     vector[n_readings] pass
-      = inv(1 + reading_odds(pattern_logits(false_positive_coefficient, terms, n_tests),
+      = inv(1 + reading_odds(pattern_log_odds(false_positive_coefficient, terms, n_tests),
                              false_positive_post, reading_pattern, reading_post));
     vector[n_readings] detection_odds
-      = reading_odds(pattern_logits(detection_coefficient, terms, n_tests), detection_post,
+      = reading_odds(pattern_log_odds(detection_coefficient, terms, n_tests), detection_post,
                      reading_pattern, reading_post);
     vector[n_readings] miss = rep_vector(0, n_readings);
-    vector[n_cells] all_miss = rep_vector(0, n_cells);
     for (k in 1:n_nodes) {
-      vector[n_readings] at_node
-        = inv(1 + (dependence ? exp(dependence_sd[1] * node[k]) : 1) * detection_odds);
-      vector[n_cells] all_at_node = rep_vector(weight[k], n_cells);
-      for (t in 1:n_tests) {
-        all_at_node .*= at_node[cell_reading[t]];
-      }
-      miss += weight[k] * at_node;
-      all_miss += all_at_node;
+      miss += weight[k] ./ (1 + person_odds_ratio[k] * detection_odds);
     }
+    vector[n_cells] all_miss
+      = undetected(rep_vector(1, n_cells), cell_reading, detection_odds, person_odds_ratio, weight);
 
     vector[n_cells] cell_risk = risk[cell_pattern];
     vector[n_cells] diseased = cell_screened .* cell_risk;

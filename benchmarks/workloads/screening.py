@@ -21,8 +21,8 @@ def one_test():
     return partial(psm.fit_screening, table, ["mammography"], "cancer", count="count")
 
 
-def synthetic(people, sites=None, examiners=None, **options):
-    table = psm.simulate_screening(people, sites=sites, examiners=examiners, seed=1)
+def synthetic(people, sites=None, staff=None, **options):
+    table = psm.simulate_screening(people, sites=sites, examiners=staff, seed=1)
     return partial(psm.fit_screening, table, TESTS, "cancer", **options)
 
 
@@ -34,5 +34,6 @@ WORKLOADS = {
     "screening-sparse": partial(synthetic, 3_000, 4, [8, 6], **STAFF, formula="density"),
     "screening-small": partial(synthetic, 20_000, 6, [12, 9], **STAFF, formula="density"),
     "screening-medium": partial(synthetic, 60_000, **STAFF, **COVARIATES | {"formula": "density"}),
+    "screening-curved": partial(synthetic, 20_000, 6, [12, 9], **STAFF, formula="age + I(age**2)"),
     "screening-full": partial(synthetic, 234_177, **STAFF, **COVARIATES),
 }

@@ -60,7 +60,33 @@ def _onset(data: Data) -> Data:
 
 
 def _screening(data: Data) -> Data:
-    return {}
+    n_tests, batch = data["n_tests"], data["unit_batch"]
+    old: dict[str, Any] = {"cancer_follows": data["ridge_share"][0]}
+    for kind, follows in zip(
+        ("false_positive", "detection"), data["ridge_share"][1:].reshape(2, n_tests), strict=True
+    ):
+        old[f"{kind}_follows"] = follows
+    for kind in ("cancer", "false_positive", "detection"):
+        old |= {f"{kind}_guess": data[f"{kind}_fixed"], f"{kind}_root": data[f"{kind}_basis"]}
+
+    rows = []  # of the batches, in which each post's unit was numbered from 1
+    for b in range(1, data["n_batches"] + 1):
+        first, last = np.flatnonzero(batch == b)[[0, -1]] + 1
+        units = np.array([data["post_site"], data["post_examiner"]])
+        unit = np.where((first <= units) & (units <= last), units, last + 1).min(axis=0) - first
+        size = last - first + 1
+        posts, people = np.bincount(unit)[:size], np.bincount(unit, data["post_people"])[:size]
+        test, order = data["post_test"][unit.argmin()], np.argsort(unit, kind="stable")
+        ends = np.cumsum(posts)
+        rows.append((test, first, last, unit + 1, order + 1, ends - posts + 1, ends, people))
+    for k, name in enumerate(("batch_test", "batch_first", "batch_last")):
+        old[name] = np.array([row[k] for row in rows], dtype=int)
+    for k, name in enumerate(("post_unit", "posts_by_unit"), 3):
+        old[name] = np.array([row[k] for row in rows], dtype=int).reshape(-1, data["n_posts"])
+    for k, name in enumerate(("unit_first", "unit_last", "unit_people"), 5):
+        empty = np.zeros(0, float if name == "unit_people" else int)
+        old[name] = np.concatenate([empty, *(row[k] for row in rows)])
+    return old
 
 
 def _validation(data: Data) -> Data:

@@ -11,6 +11,7 @@ real<lower=0> interval_cancers;                           // recorded cancers wi
 int<lower=1> n_posts;                                     // distinct sets of test, examiner and site
 int<lower=0> n_post_terms;                                // site and examiner terms, over all tests
 matrix[n_posts, n_post_terms] post_terms;                 // less baseline; 0 for other tests
+array[n_posts] int<lower=1, upper=n_tests> post_test;     // the test
 vector<lower=0>[n_posts] post_people;                     // people
 vector<lower=0>[n_posts] post_false_positives;            // false positives
 int<lower=1> n_readings;                                  // patterns at posts, and a last one for a test not done
@@ -29,14 +30,9 @@ matrix<lower=0, upper=1>[n_cases, n_tests] case_positive;  // 1 where positive
 vector<lower=0>[n_cases] case_count;                      // people
 int<lower=0> n_batches;                                   // each test's sites, then each test's examiners
 int<lower=0> n_units;                                     // sites and examiners, over all batches
-array[n_batches] int<lower=1, upper=n_tests> batch_test;  // a batch's test
-array[n_batches] int<lower=1, upper=n_units> batch_first;  // its first unit
-array[n_batches] int<lower=1, upper=n_units> batch_last;  // its last unit
-array[n_batches, n_posts] int<lower=1, upper=n_units + 1> post_unit;  // in the batch; last + 1 if none
-array[n_batches, n_posts] int<lower=1, upper=n_posts> posts_by_unit;  // the posts in that order
-array[n_units] int<lower=1, upper=n_posts> unit_first;    // where a unit's posts begin there
-array[n_units] int<lower=1, upper=n_posts> unit_last;     // where they end
-vector<lower=0>[n_units] unit_people;                     // people
+array[n_units] int<lower=1, upper=n_batches> unit_batch;  // a unit's batch
+array[n_posts] int<lower=1, upper=n_units + 1> post_site;  // a post's unit; last + 1 if none
+array[n_posts] int<lower=1, upper=n_units + 1> post_examiner;  // likewise
 int<lower=0, upper=1> dependence;                         // 1 adds the person's effect
 int<lower=1> n_nodes;                                     // nodes of the quadrature over it; 1 without it
 vector[n_nodes] node;                                     // values of a standard normal
@@ -47,23 +43,23 @@ array[n_coefficients - n_tests] int<lower=1, upper=n_coefficients> slope_at;  //
 matrix[1, 3] baseline_prevalence_prior;                   // prior: the intercepts, as probabilities
 matrix[n_terms - 1, 3] cancer_odds_ratio_prior;           // prior: the odds ratios
 int<lower=0, upper=n_terms> cancer_n_free;                //   how many coefficients are not fixed
-vector[n_terms] cancer_guess;                             //   their rough or fixed values
-matrix[n_terms, cancer_n_free] cancer_root;               //   a square root of their rough covariance
-vector[cancer_n_free] cancer_lower;                       //   the priors' lower bounds, standardised
+vector[n_terms] cancer_fixed;                             //   the fixed ones, and 0 for the others
+matrix[n_terms, cancer_n_free] cancer_basis;              //   see the function coefficients
+vector[cancer_n_free] cancer_lower;                       //   the priors' lower bounds on that scale
 vector[cancer_n_free] cancer_upper;                       //   their upper bounds
 matrix[n_tests, 3] baseline_false_positive_prior;         // prior: the intercepts, as probabilities
 matrix[n_coefficients - n_tests, 3] false_positive_odds_ratio_prior;  // prior: the odds ratios
 int<lower=0, upper=n_coefficients> false_positive_n_free;  //   how many coefficients are not fixed
-vector[n_coefficients] false_positive_guess;              //   their rough or fixed values
-matrix[n_coefficients, false_positive_n_free] false_positive_root;  //   a square root of their rough covariance
-vector[false_positive_n_free] false_positive_lower;       //   the priors' lower bounds, standardised
+vector[n_coefficients] false_positive_fixed;              //   the fixed ones, and 0 for the others
+matrix[n_coefficients, false_positive_n_free] false_positive_basis;  //   see the function coefficients
+vector[false_positive_n_free] false_positive_lower;       //   the priors' lower bounds on that scale
 vector[false_positive_n_free] false_positive_upper;       //   their upper bounds
 matrix[n_tests, 3] baseline_detection_prior;              // prior: the intercepts, as probabilities
 matrix[n_coefficients - n_tests, 3] detection_odds_ratio_prior;  // prior: the odds ratios
 int<lower=0, upper=n_coefficients> detection_n_free;      //   how many coefficients are not fixed
-vector[n_coefficients] detection_guess;                   //   their rough or fixed values
-matrix[n_coefficients, detection_n_free] detection_root;  //   a square root of their rough covariance
-vector[detection_n_free] detection_lower;                 //   the priors' lower bounds, standardised
+vector[n_coefficients] detection_fixed;                   //   the fixed ones, and 0 for the others
+matrix[n_coefficients, detection_n_free] detection_basis;  //   see the function coefficients
+vector[detection_n_free] detection_lower;                 //   the priors' lower bounds on that scale
 vector[detection_n_free] detection_upper;                 //   their upper bounds
 matrix[1, 3] missed_diagnosed_prior;                      // prior: share of missed cancers that are recorded
 int<lower=0, upper=1> missed_diagnosed_n_free;            //   how many are not fixed
@@ -90,15 +86,17 @@ int<lower=0, upper=dependence> dependence_sd_n_free;      //   how many are not 
 array[dependence_sd_n_free] int<lower=1, upper=dependence> dependence_sd_free_at;  //   their positions
 vector[dependence_sd_n_free] dependence_sd_lower;         //   their lower bounds
 vector[dependence_sd_n_free] dependence_sd_upper;         //   their upper bounds
-vector[n_units] false_positive_unit_guess;                // rough log odds: affect speed alone
-vector<lower=0>[n_units] false_positive_information;      // precision of those: likewise
-vector[n_units] detection_unit_guess;                     // rough log odds: affect speed alone
-vector<lower=0>[n_units] detection_information;           // precision of those: likewise
-real<lower=0, upper=1> interval_share;                    // of recorded cancers: affects speed alone
-real<lower=0, upper=1> crude_prevalence;                  // likewise
-vector<lower=0, upper=1>[n_tests] crude_sensitivity;      // likewise
-vector<lower=0, upper=1>[n_tests] crude_false_positive;   // likewise
-real<lower=0, upper=1> cancer_follows;                    // how far the intercept follows the ridge
-vector<lower=0, upper=1>[n_tests] false_positive_follows;  // likewise
-vector<lower=0, upper=1>[n_tests] detection_follows;      // likewise
+matrix[n_units, n_coefficients] unit_terms;               // for unit_scores: a unit's mean terms
+vector[n_units] false_positive_unit_guess;                //   its crude log odds
+vector<lower=0>[n_units] false_positive_information;      //   their precision
+vector[n_units] detection_unit_guess;                     //   its crude log odds
+vector<lower=0>[n_units] detection_information;           //   their precision
+int<lower=0> n_unit_sites;                                //   the most sites kept for an examiner
+array[n_unit_sites, n_units] int<lower=1, upper=n_units> unit_site;  //   an examiner's sites
+matrix[n_units, n_unit_sites] unit_site_share;            //   of their people
+real<lower=0, upper=1> interval_share;                    // for along_ridge: of recorded cancers
+real<lower=0, upper=1> crude_prevalence;                  //   if all were recorded
+vector<lower=0, upper=1>[n_tests] crude_sensitivity;      //   likewise
+vector<lower=0, upper=1>[n_tests] crude_false_positive;   //   likewise
+vector[1 + 2 * n_tests] ridge_share;                      //   of each shift that is used
 int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out

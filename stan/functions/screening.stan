@@ -1,12 +1,100 @@
 /* The parts of the screening model. Patterns, posts and readings are defined in screening.stan. */
 
-/** A regression's coefficients, from values whose posterior is roughly standard normal. */
-vector coefficients(vector raw, data vector guess, data matrix root) {
-  if (rows(raw) == 0) {
-    return guess;
-  }
-  return guess + root * raw;
+// ---- The likelihood
+
+/** The person's part of the log odds: for every pattern under the first test, then the next. */
+vector pattern_log_odds(vector coefficient, data matrix terms, data int n_tests) {
+  return to_vector(terms * to_matrix(head(coefficient, cols(terms) * n_tests), cols(terms), n_tests));
 }
+
+/** Each post's part: its covariates and its effects. The unit after the last stands for none. */
+vector post_log_odds(vector coefficient, data matrix terms, vector effect, data array[] int site,
+                     data array[] int examiner) {
+  vector[rows(terms)] total = rep_vector(0, rows(terms));
+  if (cols(terms) > 0) {
+    total = terms * tail(coefficient, cols(terms));
+  }
+  if (rows(effect) > 0) {
+    total += append_row(effect, 0)[site] + append_row(effect, 0)[examiner];
+  }
+  return total;
+}
+
+/**
+ * The odds at each reading. Odds multiply, so no reading needs an exponential. The post after the
+ * last stands for a test not done, with odds 0.
+ */
+vector reading_odds(vector by_pattern, vector by_post, data array[] int pattern,
+                    data array[] int post) {
+  return exp(by_pattern)[pattern] .* append_row(exp(by_post), 0)[post];
+}
+
+/** log psi for each person with a recorded cancer, and log(1 - psi) for everyone else. */
+real recorded_cancers(data vector cancers, data vector people, vector log_odds) {
+  return dot_product(cancers, log_odds) - dot_product(people, log(1 + exp(log_odds)));
+}
+
+/** The log probability of each case's results, averaged over the person's effect. */
+real results_with_cancer(data vector people, data matrix positive, data array[,] int reading,
+                         vector false_positive_odds, vector detection_odds,
+                         vector person_odds_ratio, data vector weight) {
+  vector[rows(people)] chance = rep_vector(0, rows(people));
+  for (k in 1:rows(weight)) {
+    vector[rows(people)] at_node = rep_vector(weight[k], rows(people));
+    for (t in 1:cols(positive)) {
+      vector[rows(people)] negative = inv((1 + false_positive_odds[reading[t]])
+                                          .* (1 + person_odds_ratio[k] * detection_odds[reading[t]]));
+      at_node .*= positive[:, t] + (1 - 2 * positive[:, t]) .* negative;
+    }
+    chance += at_node;
+  }
+  return dot_product(people, log(chance));
+}
+
+/**
+ * log q for each false positive, and log(1 - q) for each other result with no recorded cancer.
+ * Log odds add, so the false positives are counted by pattern and by post, not by reading.
+ */
+real results_without_cancer(data vector people, vector odds, data vector pattern_positives,
+                            vector by_pattern, data vector post_positives, vector by_post) {
+  return dot_product(pattern_positives, by_pattern) + dot_product(post_positives, by_post)
+         - dot_product(people, log(1 + odds));
+}
+
+/** Each cell's `cancers` times prod(1 - r) over its tests, averaged over the person's effect. */
+vector undetected(vector cancers, data array[,] int reading, vector detection_odds,
+                  vector person_odds_ratio, data vector weight) {
+  if (rows(weight) == 1) {
+    return cancers ./ over_tests(1 + detection_odds, reading);
+  }
+  vector[rows(cancers)] share = rep_vector(0, rows(cancers));
+  for (k in 1:rows(weight)) {
+    share += weight[k] ./ over_tests(1 + person_odds_ratio[k] * detection_odds, reading);
+  }
+  return cancers .* share;
+}
+
+/** For each cell, the product of a value at each of its tests' readings. */
+vector over_tests(vector value, data array[,] int reading) {
+  vector[size(reading[1])] product = value[reading[1]];
+  for (t in 2:size(reading)) {
+    product .*= value[reading[t]];
+  }
+  return product;
+}
+
+/**
+ * Someone with no positive result and no recorded cancer has the likelihood
+ *   (1 - psi) prod(1 - q) [1 + psi / (1 - psi) (1 - rho) prod(1 - r)].
+ * This is the log of the bracket, which is the only part that needs cells.
+ */
+real hidden_cancers(data vector people, data array[,] int reading, vector unrecorded_odds,
+                    vector detection_odds, vector person_odds_ratio, data vector weight) {
+  return dot_product(people, log(1 + undetected(unrecorded_odds, reading, detection_odds,
+                                                person_odds_ratio, weight)));
+}
+
+// ---- The priors
 
 /** Log prior of a regression's intercepts and slopes, given as probabilities and odds ratios. */
 real regression_prior(vector baseline, vector odds_ratio, data matrix baseline_prior,
@@ -47,25 +135,63 @@ real wishart_correlation_prior(vector correlation, data matrix prior) {
   return total;
 }
 
+// ---- Changes of variable, which affect speed alone
+
+/**
+ * A regression's coefficients in the table's units. The sampler moves those of covariates that
+ * `basis` has centred, scaled and made uncorrelated, as in a QR decomposition. `fixed` is 0 for a
+ * coefficient that is estimated. The change is linear, so it needs no Jacobian.
+ */
+vector coefficients(vector free, data vector fixed, data matrix basis) {
+  if (rows(free) == 0) {
+    return fixed;
+  }
+  return fixed + basis * free;
+}
+
+/**
+ * Each unit's score, such that its effect is expected + spread * score: see standard_effects.
+ *
+ * What the data tell is a unit's whole log odds: the regression's part (`explained`), its own
+ * effect and, for an examiner, the effects of the sites where they work. So the sites come first.
+ */
+vector unit_scores(vector raw, vector explained, vector expected, vector spread, data vector guess,
+                   data vector information, data array[,] int site, data matrix site_share) {
+  vector[rows(raw)] location = explained + expected;
+  if (cols(site_share) > 0) {
+    vector[rows(raw)] site_effect
+      = expected + spread .* standard_effects(raw, location, spread, guess, information);
+    for (k in 1:cols(site_share)) {
+      location += site_share[:, k] .* site_effect[site[k]];
+    }
+  }
+  return standard_effects(raw, location, spread, guess, information);
+}
+
+real log_jacobian_of_scores(vector spread, data vector information) {
+  return -0.5 * sum(log(1 + information .* square(spread)));
+}
+
+/**
+ * How far the intercepts of cancer, false positives and detection lie from their crude values.
+ *
+ * The data fix the recorded cancers. So the fewer of the missed ones are recorded, the higher is
+ * the prevalence and the lower the detection, along a narrow, curved ridge. Adding these shifts to
+ * the intercepts straightens it, and has a Jacobian of 1.
+ */
+vector along_ridge(real missed_diagnosed, vector dependence_sd, data real interval_share,
+                   data real prevalence, data vector sensitivity, data vector false_positive) {
+  real unrecorded = interval_share * (inv(missed_diagnosed) - 1);  // per recorded cancer
+  real fewer_healthy = log1p(prevalence * unrecorded);
+  real stretch = sqrt(1 + 0.35 * square(sum(dependence_sd)));  // from averaged to conditional odds
+  return append_row(append_row(log1p(unrecorded) + fewer_healthy,
+                               rep_vector(fewer_healthy, rows(sensitivity))),
+                    stretch * detection_log_odds(sensitivity / (1 + unrecorded), false_positive)
+                    - detection_log_odds(sensitivity, false_positive));
+}
+
 /** logit(r) when the sensitivity is well above q, and still finite when it is not. */
-vector detection_logit(vector sensitivity, data vector false_positive) {
+vector detection_log_odds(vector sensitivity, data vector false_positive) {
   vector[rows(sensitivity)] share = false_positive ./ sensitivity;
   return logit(sensitivity) - log(1 + share .* (1 + share .* (1 + share)));
-}
-
-/** Sums of consecutive runs of x. Run k is from first[k] to last[k]. */
-vector run_sums(vector x, data array[] int first, data array[] int last) {
-  vector[rows(x)] running = cumulative_sum(x);
-  return running[last] - append_row(0, running)[first];
-}
-
-/** The person's part of the log odds: for every pattern under the first test, then the next. */
-vector pattern_logits(vector coefficient, data matrix terms, data int n_tests) {
-  return to_vector(terms * to_matrix(head(coefficient, cols(terms) * n_tests), cols(terms), n_tests));
-}
-
-/** The odds at each reading. The post after the last stands for a test not done, with odds 0. */
-vector reading_odds(vector by_pattern, vector by_post, data array[] int pattern,
-                    data array[] int post) {
-  return exp(by_pattern)[pattern] .* append_row(exp(by_post), 0)[post];
 }

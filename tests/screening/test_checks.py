@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from screening import twin
 
+import helpers
 import pystan_models as psm
 from pystan_models.inference.outputs import as_columns, element_names
 
@@ -59,7 +60,7 @@ def values_at(fit, draw):
 
 
 def test_each_persons_likelihood_is_the_twins(people, fit, model):
-    pointwise, rows = fit._pointwise(fit._live.job, np.array([3, 90])), people.to_dict("records")
+    pointwise, rows = helpers.pointwise(fit, [3, 90]), people.to_dict("records")
     ours = pointwise.log_likelihood(np.arange(pointwise.kind.max() + 1))[:, pointwise.kind]
     for own, total, draw in zip(ours, pointwise.total(2), (3, 90), strict=True):
         value = values_at(fit, draw)
@@ -77,7 +78,9 @@ def test_simulated_counts_have_the_twins_means(people, fit, model):
         both = risk * (p1 * p2) @ twin.GRID_WEIGHTS
         chances = missed * value["missed_diagnosed"], both, (1 - risk) * q2, (1 - risk) * q1 * q2
         expected += row["n"] * np.array(chances)
-    made = fit._replicate(fit._live.job, np.full(400, 7), np.random.default_rng(1))
+    made = fit._analysis.replicate(
+        fit.fitted, fit._attached.job, np.full(400, 7), np.random.default_rng(1)
+    )
     keys = pd.MultiIndex.from_frame(made.observed[["statistic", "test", "term"]])
     wanted = [
         ("recorded cancers", "", "with no positive result"),

@@ -10,7 +10,7 @@ from scipy.special import logit
 from screening import twin
 
 import pystan_models as psm
-from pystan_models.analyses.screening import prepare_screening
+from pystan_models.analyses.screening.api import SCREENING
 from pystan_models.inference.engines.embedded import build, unconstrain
 from pystan_models.inference.outputs import element_names
 from pystan_models.inference.source import Source
@@ -98,7 +98,7 @@ class Program:
     """A job's log density, and its outputs by name, at points on the sampler's scale."""
 
     def __init__(self, people, **options):
-        self.job = prepare_screening(people, cancer="cancer", count="n", **options)
+        self.job = SCREENING.prepare(people, cancer="cancer", count="n", **options)
         source = Source.read(self.job.program.path)
         self.model = build(source, self.job.data)
         self.prior = build(source, replace(self.job, data=self.job.data | {"prior_only": 1}).data)
@@ -161,7 +161,7 @@ def stated_log_prior(value, wishart):
 
 @pytest.mark.parametrize("wishart", [False, True])
 def test_the_samplers_coordinates_leave_the_prior_as_stated(people, wishart):
-    """Rough fits shift and scale the coordinates. A numerical Jacobian must undo all of that."""
+    """Crude figures shift and scale the coordinates. A numerical Jacobian must undo all of that."""
     priors = {"missed_diagnosed": psm.Beta(4, 2), "baseline_detection[cbe]": psm.Uniform(0.1, 0.6)}
     for kind in ("cancer", "false_positive", "detection"):
         priors[f"{kind}_odds_ratio"] = psm.LogNormal(0, 0.7)
@@ -188,7 +188,7 @@ def test_the_samplers_coordinates_leave_the_prior_as_stated(people, wishart):
 
 def test_counted_rows_in_any_order_give_the_same_program_as_people(people):
     options = OPTIONS["everything"] | {"cancer": "cancer"}
-    counted = prepare_screening(people, count="n", **options).data
+    counted = SCREENING.prepare(people, count="n", **options).data
     listed = people.loc[people.index.repeat(people["n"])].sample(frac=1, random_state=1)
-    for name, value in prepare_screening(listed, **options).data.items():
+    for name, value in SCREENING.prepare(listed, **options).data.items():
         np.testing.assert_allclose(value, counted[name], rtol=1e-6, atol=1e-9, err_msg=name)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pystan_models as psm
-from pystan_models.analyses.screening import prepare_screening
+from pystan_models.analyses.screening.api import SCREENING
 
 TESTS = ["mammography", "cbe"]
 MODEL = {"examiners": ["radiologist", "nurse"], "site": "site"}
@@ -18,7 +18,7 @@ def people():
 
 
 def prepare(people, tests=TESTS, **options):
-    return prepare_screening(people, tests, "cancer", **MODEL | options)
+    return SCREENING.prepare(people, tests, "cancer", **MODEL | options)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_rows_of_nobody_change_nothing(people):
 def test_a_change_of_units_changes_nothing_but_the_units(people):
     years = prepare(people, formula="age").data
     days = prepare(people.assign(age=people["age"] * 365 + 1e6), formula="age").data
-    for name in ("cancer_guess", "cancer_root"):
+    for name in ("cancer_fixed", "cancer_basis"):
         np.testing.assert_allclose(
             days["terms"] @ days[name], years["terms"] @ years[name], atol=1e-3
         )

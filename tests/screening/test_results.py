@@ -63,7 +63,8 @@ def single(fit, request):
         value |= dict(zip(names, variables[output.variable].ravel(), strict=True))
     variables["dependence_sd"] = np.full((1, 1, 1), request.param)
     study = replace(record.study, details={**record.study.details, "nodes": 15})
-    return type(fit)(replace(record, study=study, draws=Draws(variables, {}))), value
+    fitted = type(fit.fitted)(replace(record, study=study, draws=Draws(variables, {})))
+    return type(fit)(fit._analysis, fitted), value
 
 
 def assert_truth_is_recovered(fit, truth, at_least):

@@ -1,19 +1,18 @@
 """Calibration of the screening program."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from pystan_models.analyses.screening import fit_screening, simulate_screening
+from pystan_models.analyses.screening.api import fit_screening
+from pystan_models.analyses.screening.simulate import simulate_screening
 from pystan_models.inference.distributions import Beta, LogitNormal, LogNormal, Uniform
-from pystan_models.inference.fit import Fit
 from pystan_models.inference.sampler import Sampler
-from pystan_models.inference.trial import Trial
+from pystan_models.inference.trial import Drawn, Trial
 
-_Drawn = tuple[Mapping[str, float], Callable[..., Fit]]
 _TESTS = ["mammography", "cbe"]
 _KINDS = ("false_positive", "detection")
 
@@ -46,7 +45,7 @@ class _Truth:
         self.priors[name], self.values[name] = Uniform(low, high), self.rng.uniform(low, high)
 
 
-def _examiners_and_sites(rng: np.random.Generator) -> _Drawn:
+def _examiners_and_sites(rng: np.random.Generator) -> Drawn:
     """Both levels, a covariate of people, roving examiners, and a site with one test."""
     truth = _Truth(rng, _TESTS)
     truth.ratio("cancer_odds_ratio[family_history]")
@@ -83,7 +82,7 @@ def _examiners_and_sites(rng: np.random.Generator) -> _Drawn:
     )
 
 
-def _dependence(rng: np.random.Generator) -> _Drawn:
+def _dependence(rng: np.random.Generator) -> Drawn:
     """Three tests that share a person's effect."""
     tests = [*_TESTS, "ultrasound"]
     truth = _Truth(rng, tests)
@@ -98,10 +97,7 @@ def _dependence(rng: np.random.Generator) -> _Drawn:
 
 
 # The fault forgets that someone who looks clear may have a cancer.
-_NONE_HIDDEN = (
-    "dot_product(cell_clear, log(bracket))",
-    "dot_product(0 * cell_clear, log(bracket))",
-)
+_NONE_HIDDEN = ("hidden_cancers(cell_clear,", "hidden_cancers(0 * cell_clear,")
 _short = partial(Sampler, chains=1, warmup=120, adapt_delta=0.8)
 TRIALS = [
     Trial("screening-effects", _examiners_and_sites, _NONE_HIDDEN, _short(draws=160)),

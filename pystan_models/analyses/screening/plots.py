@@ -1,7 +1,7 @@
 """Plots in the manner of Jiang 2014, Figures 2.2 to 2.5 and 3.1 to 3.3."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,14 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from scipy.special import expit, logit
 
-from pystan_models.analyses.screening.cohort import COMBINED
-from pystan_models.analyses.screening.league import Entry
-from pystan_models.analyses.screening.review import SHARES, Belief
+from pystan_models.analyses.screening.data.cohort import COMBINED
+from pystan_models.analyses.screening.fitted import FittedScreening
+from pystan_models.analyses.screening.fitted.beliefs import SHARES, TRADED, Belief
+from pystan_models.analyses.screening.fitted.league import Entry
 from pystan_models.arguments import whole_number
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice
 from pystan_models.reporting.plots import colour, figure, label, labels, legend_below
-
-if TYPE_CHECKING:
-    from pystan_models.analyses.screening.results import ScreeningFit
 
 # Each measure's axis label, its multiplier, and the name of its change.
 _MEASURES = {
@@ -32,7 +30,6 @@ _MEASURES = {
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^vP"
 _MOST_CURVES = 7
-TRADED = ("baseline_detection", "missed_diagnosed", "baseline_prevalence", "dependence_sd")
 
 
 def _legend(made: Figure, entries: Mapping[str, Mapping[str, Any]]) -> None:
@@ -65,11 +62,11 @@ def _densities(axes: Axes, belief: Belief, shade: str, log: bool = False) -> Non
     axes.set_yticks([])
 
 
-def parameters(fit: "ScreeningFit") -> Figure:
+def parameters(fitted: FittedScreening) -> Figure:
     """A panel for each term's odds ratios, and for each level's SDs and correlations."""
-    tests = fit._programme.tests
+    tests = fitted.programme.tests
     panels: dict[tuple[str, str], list[tuple[int, Belief]]] = {}
-    for belief in fit._beliefs:
+    for belief in fitted.beliefs:
         inside = belief.key.partition("[")[2][:-1]
         if inside and not belief.variable.startswith("baseline_"):
             by_test = [t for t, test in enumerate(tests) if inside.startswith(f"{test},")]
@@ -103,9 +100,9 @@ def parameters(fit: "ScreeningFit") -> Figure:
     return made
 
 
-def priors(fits: Mapping[str, "ScreeningFit"]) -> Figure:
+def priors(fits: Mapping[str, FittedScreening]) -> Figure:
     """A panel for each of the quantities that trade off against unrecorded cancers."""
-    every = [(k, belief) for k, fit in enumerate(fits.values()) for belief in fit._beliefs]
+    every = [(k, belief) for k, fit in enumerate(fits.values()) for belief in fit.beliefs]
     keys = list(dict.fromkeys(b.key for name in TRADED for _, b in every if b.variable == name))
     if not keys:
         raise InputError("Detection, prevalence and missed_diagnosed are all fixed. Use plot().")

@@ -1,19 +1,103 @@
-"""The plots and tables of a screening report. They name no examiner."""
+"""The screening model in words, and a report's plots and tables, which name no examiner."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
-import pandas as pd
+from pystan_models.analyses.screening.fitted import FittedScreening
+from pystan_models.analyses.screening.fitted.beliefs import TRADED
+from pystan_models.analyses.screening.results import ScreeningFit
+from pystan_models.errors import listing
+from pystan_models.inference.analysis import Figures, Tables
+from pystan_models.reporting.report import About
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_AT_BASELINE = "for the baseline person, site and examiner"
+_SHARES = {
+    "prevalence": "the share of people who had a cancer when screened, recorded or not",
+    "sensitivity": "the chance that a test is positive with cancer, among the people who had it",
+    "specificity": "the chance that a test is negative without cancer, among the people who had it",
+    "combined_sensitivity": "the chance that any of a person's tests is positive, with cancer",
+    "combined_specificity": "the chance that all of a person's tests are negative, without cancer",
+    "detection_rate": "the share of those screened who have a cancer and a positive result",
+    "false_recall_rate": "the share of those screened who have a positive result but no cancer",
+    "ppv": "the chance of cancer after any positive result",
+    "missed_diagnosed": "the share of the cancers missed by screening that follow-up records",
+    "baseline_prevalence": "the chance of cancer for the baseline person",
+    "baseline_false_positive": f"the chance of a positive result without cancer, {_AT_BASELINE}",
+    "baseline_detection": f"the chance of finding a cancer other than by luck, {_AT_BASELINE}",
+}
+_FACTOR = "the factor by which one unit of a covariate multiplies the odds of"
+_OTHERS = {
+    "unrecorded_cancers": "the expected number of cancers found by neither screening nor follow-up",
+    "cancer_odds_ratio": f"{_FACTOR} cancer",
+    "false_positive_odds_ratio": f"{_FACTOR} a false positive",
+    "detection_odds_ratio": f"{_FACTOR} finding a cancer other than by luck",
+    "false_positive_sd": "how much sites or examiners differ in the log odds of a false positive",
+    "detection_sd": "how much sites or examiners differ in the log odds of finding a cancer",
+    "correlation": "how far sites or examiners with more false positives also find more cancers",
+    "dependence_sd": "how much cancers differ in the log odds of being found, by all tests alike",
+}
+_JIANG = (
+    "Jiang H (2014). Statistical methods for the evaluation of a cancer screening program. "
+    "PhD thesis, McMaster University."
+)
 
-    from pystan_models.analyses.screening.results import ScreeningFit
+
+def about(fitted: FittedScreening) -> About:
+    programme, nodes = fitted.programme, fitted.nodes
+    sentences = [
+        "We fitted a Bayesian model of screening in which a cancer that is missed may never be "
+        "recorded (Jiang 2014). Cancer, and each test's false positives and detection, followed "
+        "logistic regressions. A test was positive in someone with cancer if it detected the "
+        "cancer or gave a false positive."
+    ]
+    assumptions = [
+        "Any positive result leads to a work-up that finds the cancer if there is one.",
+        "Every cancer recorded in follow-up was already there at screening.",
+        "A missed cancer has the same chance of being recorded for everyone.",
+        "Which tests a person had, and from whom, says nothing more about their risk of cancer "
+        "than the covariates do.",
+    ]
+    if programme.person.design.terms:
+        sentences.append(f"The person's covariates were {programme.person.design.formula}.")
+    for t, test in enumerate(programme.tests):
+        levels = [level for level in ("site", "examiner") if (t, level) in programme.batch]
+        designs = [programme.units(t, level).covariates.design for level in levels]
+        formula = " + ".join(design.formula for design in designs if design.terms)
+        if levels:
+            sentences.append(
+                f"For {test}, each {listing(levels)} had a correlated pair of normal effects on "
+                "false positives and detection"
+                + (f", with the covariates {formula}." if formula else ".")
+            )
+    if programme.batch:
+        assumptions.append(
+            "The effects of sites or examiners are normal, and the same for all whom they screen."
+        )
+    if nodes > 1:
+        sentences.append(
+            "A normal effect for each person acted on every test's detection, and was integrated "
+            f"out by Gauss-Hermite quadrature with {nodes} nodes."
+        )
+    if len(programme.tests) > 1:
+        assumptions.append(
+            "Given cancer and all that is modelled, the tests err independently"
+            + (", apart from one effect on detection that they share." if nodes > 1 else ".")
+        )
+    else:
+        assumptions.append(
+            "The priors are right about missed cancers, which one test cannot count."
+        )
+    return About(
+        "How accurate is screening, and for whom, when some missed cancers are never recorded?",
+        _SHARES | _OTHERS,
+        list(_SHARES),
+        assumptions,
+        " ".join(sentences),
+        [_JIANG],
+    )
 
 
-def figures(fit: "ScreeningFit") -> "list[tuple[str, Figure]]":
-    from pystan_models.analyses.screening.plots import TRADED
-
-    free, found = {belief.variable for belief in fit._beliefs}, []
+def figures(fit: ScreeningFit, interval: str, prob: float) -> Figures:
+    free, found = {belief.variable for belief in fit.fitted.beliefs}, []
     if free & set(TRADED):
         caption = (
             "What trades off against unrecorded cancers. Where the solid line follows the dotted "
@@ -23,21 +107,25 @@ def figures(fit: "ScreeningFit") -> "list[tuple[str, Figure]]":
     if free - {*TRADED, "baseline_false_positive"}:
         caption = "The effects of covariates, and the variation between sites and examiners."
         found.append((caption, fit.plot_parameters()))
-    if not fit._edited and any(level == "examiner" for _, level in fit._programme.batch):
+    if fit.fitted.formulas_hold and any(units.labels for units in fit.fitted.programme.examiners):
         caption = "Each examiner at their own sites, as if all had screened the baseline person."
         found.append((caption, fit.plot_examiners(regions=0)))
     return found
 
 
-def tables(fit: "ScreeningFit", interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
-    programme = fit._programme
+def tables(fit: ScreeningFit, interval: str, prob: float) -> Tables:
+    programme = fit.fitted.programme
     found = [("Crude figures, as if every cancer were recorded", fit.crude(prob=prob))]
-    if fit._edited:  # the rest apply the bundled model's formulas
+    if not fit.fitted.formulas_hold:
         return found
     whom = " for the baseline person" if programme.person.baseline else ""
-    whom += ", averaged over new sites or examiners" if programme.batch else ""
-    found.append((f"Performance{whom}", fit.accuracy(interval=interval, prob=prob)))
+    unnamed = "new" if fit.fitted.effects_hold else "typical"
+    if programme.batch and unnamed == "new":
+        whom += ", averaged over new sites or examiners"
+    elif programme.batch:
+        whom += ", with a typical site or examiner"
+    options: dict[str, Any] = {"unnamed": unnamed, "interval": interval, "prob": prob}
+    found.append((f"Performance{whom}", fit.accuracy(**options)))
     for test in programme.tests[1:]:
-        change = fit.added_value(test, interval=interval, prob=prob)
-        found.append((f"What {test} adds to the rest{whom}", change))
+        found.append((f"What {test} adds to the rest{whom}", fit.added_value(test, **options)))
     return found

@@ -1,32 +1,26 @@
 """`ScreeningFit`: what can be read from a screening fit."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.screening import checks, league, report, review
-from pystan_models.analyses.screening.about import about
-from pystan_models.analyses.screening.cohort import COMBINED
-from pystan_models.analyses.screening.league import Threshold
-from pystan_models.analyses.screening.prediction import Chances, Predictor
-from pystan_models.analyses.screening.profiles import (
+from pystan_models.analyses.screening.checks import review
+from pystan_models.analyses.screening.data.cohort import COMBINED
+from pystan_models.analyses.screening.fitted import FittedScreening, league
+from pystan_models.analyses.screening.fitted.league import Threshold
+from pystan_models.analyses.screening.fitted.prediction import Chances
+from pystan_models.analyses.screening.fitted.profiles import (
     check_unused,
     labelled,
     read_profiles,
     read_setting,
 )
-from pystan_models.analyses.screening.programme import Programme
-from pystan_models.arrays import Floats, Ints
-from pystan_models.checks.loo import Pointwise
-from pystan_models.checks.predictive import Replicates
-from pystan_models.errors import InputError, check_choice
+from pystan_models.arrays import Floats
+from pystan_models.errors import InputError, check_choice, warn
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
-from pystan_models.inference.job import Job
-from pystan_models.reporting.report import About
 from pystan_models.tables.profiles import Profiles
 from pystan_models.tables.table import column_names
 
@@ -36,15 +30,11 @@ if TYPE_CHECKING:
 Examiners = Mapping[str, object] | None
 
 
-class ScreeningFit(Fit):
+class ScreeningFit(Fit[FittedScreening]):
     """The result of `fit_screening`."""
 
     analysis = "screening"
     title = "Screening model"
-    _priors_with_jacobians = (
-        *("baseline_prevalence", "baseline_false_positive", "baseline_detection"),
-        *("cancer_odds_ratio", "false_positive_odds_ratio", "detection_odds_ratio"),
-    )
     headline = (
         *("prevalence", "sensitivity", "specificity"),
         *("combined_sensitivity", "combined_specificity", "missed_diagnosed", "unrecorded_cancers"),
@@ -85,7 +75,7 @@ class ScreeningFit(Fit):
             ``estimate, median, sd, lower, upper``.
         """
         chosen = self._positions("tests", tests)
-        regimens = {self._programme.tests[t]: [t] for t in chosen}
+        regimens = {self.fitted.programme.tests[t]: [t] for t in chosen}
         regimens |= {COMBINED: chosen} if len(chosen) > 1 else {}
         return self._by_profile(
             lambda chances: {name: chances.measures(used) for name, used in regimens.items()},
@@ -116,8 +106,8 @@ class ScreeningFit(Fit):
             ``specificity_loss``, ``extra_detection_rate``, ``extra_false_recall_rate`` and
             ``false_recalls_per_extra_cancer``.
         """
-        check_choice("test", test, self._programme.tests)
-        added, others = self._programme.tests.index(test), self._positions("to", to)
+        check_choice("test", test, self.fitted.programme.tests)
+        added, others = self.fitted.programme.tests.index(test), self._positions("to", to)
         if to is None:
             others.remove(added)
         if not others or added in others:
@@ -154,9 +144,8 @@ class ScreeningFit(Fit):
             ``probability_beyond``, that of being worse than it: above it for the false-positive
             rate, and below it for the others.
         """
-        found = league.entries(self._predictor("The examiners' table"), "examiner", profile, alone)
-        return league.league_table(
-            found, self._programme.tests, quantity, threshold, interval, prob
+        return league.table(
+            self.fitted, "examiner", profile, alone, quantity, threshold, interval, prob
         )
 
     def sites(
@@ -175,9 +164,8 @@ class ScreeningFit(Fit):
             alone: Give each site a typical examiner. By default it has its own.
             profile, quantity, threshold, interval, prob: As in `examiners`, with a like table.
         """
-        found = league.entries(self._predictor("The sites' table"), "site", profile, alone)
-        return league.league_table(
-            found, self._programme.tests, quantity, threshold, interval, prob
+        return league.table(
+            self.fitted, "site", profile, alone, quantity, threshold, interval, prob
         )
 
     def crude(self, *, prob: float = 0.95) -> pd.DataFrame:
@@ -188,13 +176,13 @@ class ScreeningFit(Fit):
             confidence ``prob``, which ignore the clustering by examiner and site.
         """
         check_interval(prob=prob)
-        return self._programme.crude(prob)
+        return self.fitted.programme.crude(prob)
 
     def plot_parameters(self) -> "Figure":
         """Priors and posteriors of the odds ratios, SDs and correlations, like Figure 2.2."""
         from pystan_models.analyses.screening import plots
 
-        return plots.parameters(self)
+        return plots.parameters(self.fitted)
 
     def plot_accuracy(
         self,
@@ -234,7 +222,7 @@ class ScreeningFit(Fit):
 
         change = self.added_value(test, profiles, unnamed=unnamed, prob=prob)
         every = self._positions("tests", None)
-        others = [t for t in every if self._programme.tests[t] != test]
+        others = [t for t in every if self.fitted.programme.tests[t] != test]
         levels = self._by_profile(
             lambda chances: {"without": chances.measures(others), "with": chances.measures(every)},
             *(profiles, None, None, unnamed, "eti", prob),
@@ -255,7 +243,7 @@ class ScreeningFit(Fit):
         from pystan_models.analyses.screening import plots
 
         check_interval(prob=prob)
-        found = league.entries(self._predictor("The plot"), "examiner", profile, alone=False)
+        found = league.entries(self.fitted.predictor("The plot"), "examiner", profile, alone=False)
         return plots.examiners(list(found), regions, prob)
 
     def plot_priors(
@@ -269,25 +257,11 @@ class ScreeningFit(Fit):
         """
         from pystan_models.analyses.screening import plots
 
-        return plots.priors({name: self, **(others or {})})
-
-    @cached_property
-    def _programme(self) -> Programme:
-        return Programme(self._details, self._tables)
-
-    @cached_property
-    def _beliefs(self) -> list[review.Belief]:
-        saved = self._tables["prior_quantiles"]
-        return review.beliefs(
-            saved, {v: self.draws(v) for v in set(saved["variable"]) if self._has(v)}
-        )
-
-    def _predictor(self, result: str) -> Predictor:
-        self._assumes_bundled_model(result)
-        return Predictor(self._programme, self.draws, dependence=self._details["nodes"] > 1)
+        fits = {name: self, **(others or {})}
+        return plots.priors({key: fit.fitted for key, fit in fits.items()})
 
     def _positions(self, argument: str, tests: Sequence[str] | None) -> list[int]:
-        known = self._programme.tests
+        known = self.fitted.programme.tests
         names = known if tests is None else list(dict.fromkeys(column_names(argument, tests)))
         for name in names or [""]:
             check_choice(f"Each of {argument}", name, known)
@@ -305,44 +279,26 @@ class ScreeningFit(Fit):
     ) -> pd.DataFrame:
         """Summaries of the draws that ``compute`` gives by test and quantity, for each profile."""
         check_interval(interval, prob)
-        table = read_profiles(profiles, self._programme)
-        setting = read_setting(self._programme, examiners, site, unnamed)
-        check_unused(table, self._programme, setting)
+        programme = self.fitted.programme
+        table = read_profiles(profiles, programme)
+        setting = read_setting(programme, examiners, site, unnamed)
+        check_unused(table, programme, setting)
+        if not self.fitted.effects_hold and any(setting.new_batches(programme)):
+            warn(
+                "The average over new sites or examiners takes their effects as normal, which in "
+                'your edited program they may not be. Name them, give unnamed="typical", or '
+                "compute it in generated quantities."
+            )
         parts = []
-        for chances in self._predictor("A prediction").chances(table, setting):
+        for chances in self.fitted.predictor("A prediction").chances(table, setting):
             draws = {(t, q): x for t, each in compute(chances).items() for q, x in each.items()}
             keys = pd.DataFrame(list(draws), columns=["test", "quantity"])
             parts.append(keys.join(summarise(np.array([*draws.values()]).T, interval, prob)))
-        labels = labelled(table, self._programme, setting)
+        labels = labelled(table, programme, setting)
         repeated = labels.loc[labels.index.repeat(len(parts[0]))].reset_index(drop=True)
         return repeated.join(pd.concat(parts, ignore_index=True))
 
     @property
     def notes(self) -> list[str]:
         """What to bear in mind when reading the estimates, the gravest first."""
-        return super().notes + (review.later_remarks(self) if self._reviewable else [])
-
-    @property
-    def _reviewable(self) -> bool:
-        return not (self._prior_only or self._edited)
-
-    def _about(self) -> About:
-        return about(self._programme, self._details["nodes"])
-
-    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
-        return report.figures(self)
-
-    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
-        return report.tables(self, interval, prob)
-
-    def _pointwise(self, job: Job, at: Ints) -> Pointwise:
-        return checks.pointwise(checks.Model(job.rows, self.draws, at, self._details["nodes"]))
-
-    def _replicate(self, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
-        return checks.replicate(checks.Model(job.rows, self.draws, at, self._details["nodes"]), rng)
-
-    def _problems(self) -> list[str]:
-        return review.quadrature_problems(self) if self._reviewable else []
-
-    def _cautions(self) -> list[str]:
-        return review.later_cautions(self) if self._reviewable else []
+        return super().notes + review.later_remarks(self.fitted)

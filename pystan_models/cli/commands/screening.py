@@ -5,11 +5,10 @@ from typing import Any
 
 import click
 
-import pystan_models as psm
-from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand
+from pystan_models.cli import options
+from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
 from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
-from pystan_models.cli.options import COLUMNS, Separated, choice, option, pairs
+from pystan_models.cli.options import COLUMNS, choice, option, pairs
 
 
 def _numbers(given: Sequence[str], example: str) -> dict[str, float]:
@@ -42,38 +41,23 @@ def _curves(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _added(fit: Any, given: Mapping[str, Any]) -> str:
-    return str(given["added"] or fit._programme.tests[-1])
+    return str(given["added"] or fit.fitted.programme.tests[-1])
 
 
-ANALYSES = [
+COMMANDS = [
     AnalysisCommand(
         "screening",
-        "Accuracy of screening tests, by person, examiner and site, when some missed cancers are "
-        "never recorded.\n\nDATA has a row per person or counted pattern, and a column per test.",
-        files=["data"],
-        model_options=[
-            option("--tests", "Columns of test results.", type=COLUMNS, required=True),
-            option("--cancer", "Column of recorded cancer.", required=True, metavar="COLUMN"),
-            option("--examiners", "Each test's column of examiners, or nothing.", type=COLUMNS),
-            option("--site", "Column of sites.", metavar="COLUMN"),
-            option("--formula", "The person's covariates, such as 'age + density'."),
-            option(
-                "--examiner-formula",
-                "The examiners' covariates. May be repeated, for each test.",
-                multiple=True,
-                callback=_examiner_formula,
-                metavar="[TEST=]FORMULA",
-            ),
-            option("--site-formula", "The sites' covariates, such as 'log(volume)'."),
-            options.COUNT,
-            option("--dependence", "Add a person's effect on every test.", is_flag=True),
-            option("--quadrature-points --nodes", "Nodes for that effect.", type=int, default=15),
-            option(
-                "--preset",
-                "The thesis's priors, for mammography and then the breast examination.",
-                type=click.Choice(["realistic", "pessimistic"]),
-            ),
-        ],
+        adjusted={
+            "tests": {"help": "Columns of results: 1 positive, 0 negative, blank not done."},
+            "examiners": {"help": "Each test's column of examiners, or nothing.", "type": COLUMNS},
+            "examiner_formula": {
+                "help": "The examiners' covariates. May be repeated, for each test.",
+                "multiple": True,
+                "callback": _examiner_formula,
+                "metavar": "[TEST=]FORMULA",
+            },
+            "preset": {"help": "The thesis's priors, for mammography and then the breast exam."},
+        },
         table_options=[
             options.PROFILES,
             option(
@@ -154,39 +138,16 @@ ANALYSES = [
                 lambda fit, _: fit.plot_priors(),
             ),
         ],
-    )
-]
-
-
-def _simulate(to: str | None, **values: Any) -> None:
-    output.write_synthetic(psm.simulate_screening(**values), to)
-
-
-SIMULATORS = [
-    click.Command(
+    ),
+    SimulateCommand(
         "screening",
-        help="A synthetic screening programme like Ontario's, a row per woman.",
-        callback=_simulate,
-        params=[
-            option("--people", "Women screened.", type=int, default=234_177),
-            option("--sites", "Sites; by default one for each 3,200 women.", type=int),
-            option(
-                "--examiners",
-                "Examiners of each of one to three tests.",
-                type=Separated(click.INT, "m,n,..."),
-            ),
-            option(
-                "--truth",
-                "A true value, such as missed_diagnosed=0.7. May be repeated.",
-                multiple=True,
-                callback=lambda _, __, given: _numbers(given, "missed_diagnosed=0.7"),
-                metavar="NAME=VALUE",
-            ),
-            option("--roving-share", "Examiners at two sites.", type=float, default=0.2),
-            option("--single-test-share", "Sites with mammography alone.", type=float, default=0.0),
-            option("--exact-age", "Give ages with fractions.", is_flag=True),
-            options.SEED,
-            options.TO,
-        ],
-    )
+        adjusted={
+            "truth": {
+                "help": "A true value, such as missed_diagnosed=0.7. May be repeated.",
+                "multiple": True,
+                "callback": lambda _, __, given: _numbers(given, "missed_diagnosed=0.7"),
+                "metavar": "NAME=VALUE",
+            }
+        },
+    ),
 ]

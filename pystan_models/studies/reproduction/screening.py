@@ -2,17 +2,15 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from typing import Final
 
 import numpy as np
 import pandas as pd
 
 from pystan_models import datasets
-from pystan_models.analyses.screening import (
-    ScreeningFit,
-    fit_screening,
-    screening_priors,
-    simulate_screening,
-)
+from pystan_models.analyses.screening.api import fit_screening, screening_priors
+from pystan_models.analyses.screening.results import ScreeningFit
+from pystan_models.analyses.screening.simulate import simulate_screening
 from pystan_models.errors import ModelWarning
 from pystan_models.inference.outputs import element_names
 from pystan_models.inference.sampler import Sampler
@@ -23,6 +21,7 @@ from pystan_models.studies.reproduction._screening_direct import direct_posterio
 TESTS = ["mammography", "cbe"]
 PEOPLE = 234_177
 
+_PRESETS: Final = ("realistic", "pessimistic")
 _METHOD = (
     "The women's records are not public. Table 2.1's eight counts are, and are fitted without "
     f"covariates, sites or examiners. The full model is fitted to a synthetic cohort of {PEOPLE:,} "
@@ -53,7 +52,7 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
                 seed=seed,
                 sampler=sampler,
             )
-            for preset in ("realistic", "pessimistic")
+            for preset in _PRESETS
             for dependence in (False, True)
         }
     full = fit_screening(

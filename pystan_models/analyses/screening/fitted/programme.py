@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.screening.cohort import COMBINED
-from pystan_models.analyses.screening.counts import TALLIES, Counts
-from pystan_models.analyses.screening.covariates import Covariates
+from pystan_models.analyses.screening.data.cohort import COMBINED
+from pystan_models.analyses.screening.data.counts import TALLIES, Counts
+from pystan_models.analyses.screening.data.covariates import Covariates
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, listing
 from pystan_models.inference.proportions import clopper_pearson
@@ -80,10 +80,15 @@ class Programme:
         batches = details["batches"]
         self.batch = {(b["test"], b["level"]): k for k, b in enumerate(batches)}
         units = [(b["test"], b["level"], label) for b in batches for label in b["labels"]]
-        self.unit = {key: k for k, key in enumerate(units)}
+        self._unit = {key: k for k, key in enumerate(units)}
 
     def units(self, t: int, level: str) -> Units:
         return self.sites if level == "site" else self.examiners[t]
+
+    def unit_at(self, t: int, level: str, position: int | None) -> int | None:
+        """Where the effects of a site or examiner are, if it is named and gave this test."""
+        label = None if position is None else self.units(t, level).labels[position]
+        return self._unit.get((t, level, label))
 
     def crude(self, prob: float) -> pd.DataFrame:
         """The table of `ScreeningFit.crude`."""

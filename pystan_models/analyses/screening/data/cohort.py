@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pystan_models.analyses.screening.covariates import Covariates, read_covariates
+from pystan_models.analyses.screening.data.covariates import Covariates, read_covariates
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.tables.cells import folded

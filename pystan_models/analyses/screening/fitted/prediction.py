@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from pystan_models.analyses.screening.priors import BASELINES, KINDS
-from pystan_models.analyses.screening.profiles import Setting, with_baseline
-from pystan_models.analyses.screening.programme import Programme
+from pystan_models.analyses.screening.fitted.profiles import Setting, with_baseline
+from pystan_models.analyses.screening.fitted.programme import Programme
+from pystan_models.analyses.screening.model.priors import BASELINES, KINDS
 from pystan_models.analyses.screening.quadrature import nodes_for
 from pystan_models.arrays import Floats
 from pystan_models.tables.table import Table
@@ -76,7 +76,7 @@ class Predictor:
     def chances(self, profiles: Table, setting: Setting) -> Iterator[Chances]:
         """Each profile's draws in turn."""
         programme, tests = self.programme, range(len(self.programme.tests))
-        person = programme.person.terms(profiles)
+        person, new = programme.person.terms(profiles), setting.new_batches(programme)
         terms = {
             (t, level): self._unit_terms(t, level, setting.position(t, level), profiles)
             for t in tests
@@ -88,15 +88,11 @@ class Predictor:
                 risk = risk + np.log(self._draws("cancer_odds_ratio")) @ own
             each = []
             for t in tests:
-                logits, unknown = self.baseline(t, own), []
+                logits = self.baseline(t, own)
                 for level in LEVELS:
-                    logits = logits + self._slopes(t, level, terms[t, level][row])
-                    effect = self.effect(t, level, setting.position(t, level))
-                    if effect is not None:
-                        logits = logits + effect
-                    elif setting.new and (t, level) in programme.batch:
-                        unknown.append(programme.batch[t, level])
-                each.append(self._negatives(logits, unknown))
+                    logits += self._slopes(t, level, terms[t, level][row])
+                    logits += self._effects(t, level, setting.position(t, level))
+                each.append(self._negatives(logits, new[t]))
             clear, missed = map(np.array, zip(*each, strict=True))
             yield Chances(expit(risk), clear, missed, self._person_weights)
 
@@ -105,25 +101,20 @@ class Predictor:
         intercepts = np.array([logit(self._draws(BASELINES[kind])[:, t]) for kind in KINDS])
         return np.asarray(intercepts + self._slopes(t, "person", person))
 
-    def effect(self, t: int, level: str, position: int | None) -> Floats | None:
-        """The effects of a site or examiner, if it is named and gave this test."""
-        if position is None:
-            return None
-        unit = self.programme.unit.get((t, level, self.programme.units(t, level).labels[position]))
-        if unit is None:
-            return None
-        return np.array([self._draws(f"{kind}_effect")[:, unit] for kind in KINDS])
-
     def added_by(self, t: int, level: str, position: int) -> Floats:
         """What a site or examiner adds to the log odds, by its covariates and its effects."""
-        effect = self.effect(t, level, position)
         slopes = self._slopes(t, level, self.programme.units(t, level).terms[position])
-        return slopes if effect is None else slopes + effect
+        return slopes + self._effects(t, level, position)
 
     def rates(self, logits: Floats) -> Floats:
         """The false-positive rate and the sensitivity at these log odds, shaped (2, draw)."""
         clear, missed = self._negatives(logits, [])
         return 1 - np.array([clear, self._person_weights @ missed])
+
+    def _effects(self, t: int, level: str, position: int | None) -> Floats:
+        if (unit := self.programme.unit_at(t, level, position)) is None:
+            return np.zeros((2, self._n))
+        return np.array([self._draws(f"{kind}_effect")[:, unit] for kind in KINDS])
 
     def _unit_terms(self, t: int, level: str, position: int | None, profiles: Table) -> Floats:
         units = self.programme.units(t, level)

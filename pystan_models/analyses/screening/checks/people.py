@@ -1,6 +1,6 @@
 """What cross-validation and predictive checks need from a screening fit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from pystan_models.analyses.screening.counts import Counts
-from pystan_models.analyses.screening.priors import BASELINES, KINDS
+from pystan_models.analyses.screening.data.counts import Counts
+from pystan_models.analyses.screening.fitted import FittedScreening
+from pystan_models.analyses.screening.model.priors import BASELINES, KINDS, SPREADS
 from pystan_models.analyses.screening.quadrature import normal_nodes
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
+from pystan_models.inference.job import Job
 from pystan_models.tables.table import NOT_DONE, collapse
 
 _THIRDS = ("low", "middle", "high")
@@ -22,11 +24,9 @@ _THIRDS = ("low", "middle", "high")
 class Model:
     """The chances of a table's rows under the draws ``at``."""
 
-    def __init__(
-        self, counts: Counts, draws: Callable[[str], Floats], at: Ints, nodes: int
-    ) -> None:
+    def __init__(self, fitted: FittedScreening, counts: Counts, at: Ints) -> None:
         def taken(name: str, exists: object = True) -> Floats:
-            return draws(name)[at] if exists else np.zeros((len(at), 0))
+            return fitted.draws(name)[at] if exists else np.zeros((len(at), 0))
 
         def regression(kind: str, is_slope: Bools) -> Floats:
             values = np.empty((len(at), len(is_slope)))
@@ -36,21 +36,17 @@ class Model:
 
         self.counts = counts
         self.recorded = taken("missed_diagnosed")
-        node, self.weights = normal_nodes(nodes)
-        self.shifts = taken("dependence_sd") * node if nodes > 1 else np.zeros((len(at), 1))
+        node, self.weights = normal_nodes(fitted.nodes)
+        self.shifts = taken("dependence_sd", fitted.nodes > 1).sum(axis=1, keepdims=True) * node
         self._cancer = regression("cancer", np.arange(counts.terms.shape[1]) > 0)
         is_slope = (counts.coefficients["term"] != "").to_numpy()
         self._coefficients = np.array([regression(kind, is_slope) for kind in KINDS])
         self._effects = np.array([taken(f"{kind}_effect", counts.batches) for kind in KINDS])
         self._designs = []
-        starts = np.cumsum([0, *(len(batch.labels) for batch in counts.batches)])
         for t in range(len(counts.cohort.tests)):
             readings, terms, own = counts.design(t)
-            units = [
-                start + batch.unit[readings["post"]]
-                for start, batch in zip(starts, counts.batches, strict=False)
-                if batch.test == t
-            ]
+            levels = [batch.level for batch in counts.batches if batch.test == t]
+            units = [counts.post_unit[level][readings["post"]] for level in levels]
             self._designs.append((readings.index[0], terms, own, units))
 
     def risk(self, rows: Ints, draws: slice = slice(None)) -> Floats:
@@ -68,9 +64,9 @@ class Model:
         return np.where(done, values, -np.inf)
 
 
-def pointwise(model: Model) -> Pointwise:
+def pointwise(fitted: FittedScreening, job: Job, at: Ints) -> Pointwise:
     """The likelihood of each person's results and recorded cancer."""
-    counts, cohort = model.counts, model.counts.cohort
+    model, counts, cohort = Model(fitted, job.rows, at), job.rows, job.rows.cohort
     columns = [counts.pattern, *counts.reading.T, *cohort.results.T, cohort.cancer.astype(int)]
     first, _, kind = collapse(columns, cohort.count)
     recalled = counts.recalled
@@ -98,6 +94,20 @@ def pointwise(model: Model) -> Pointwise:
     return Pointwise("person", kind, cohort.count, outcome, log_likelihood)
 
 
+def effects_density(fitted: FittedScreening, job: Job, at: Ints) -> Floats:
+    """The log density of bivariate normal effects, on the scale of unit_scores."""
+    if not (batch := job.rows.unit_batch):
+        return np.zeros(len(at))
+    first, second, together = (fitted.draws(name)[at][:, batch] for name in SPREADS)
+    total, score = np.zeros(len(at)), np.zeros_like(first)
+    for kind, spread in zip(KINDS, (first, second * np.sqrt(1 - together**2)), strict=True):
+        own = fitted.draws(f"{kind}_effect")[at] - together * second * score
+        # With no spread there is no effect, and the sampler moves the score itself.
+        score = np.where(spread > 0, own / spread, fitted.draws(f"{kind}_effect_raw")[at])
+        total -= (score**2 + np.log1p(job.data[f"{kind}_information"] * spread**2)).sum(axis=1) / 2
+    return total
+
+
 @dataclass(frozen=True, eq=False)
 class _Screens:
     """Counted outcomes. Each has the covariates, tests and examiners of the table's ``row``."""
@@ -108,9 +118,9 @@ class _Screens:
     count: Ints
 
 
-def replicate(model: Model, rng: np.random.Generator) -> Replicates:
+def replicate(fitted: FittedScreening, job: Job, at: Ints, rng: np.random.Generator) -> Replicates:
     """Counts of outcomes, as if the same people saw the same examiners again."""
-    counts, cohort = model.counts, model.counts.cohort
+    model, counts, cohort = Model(fitted, job.rows, at), job.rows, job.rows.cohort
     cells, people, _ = collapse([counts.pattern, *counts.reading.T], cohort.count)
     statistics = _Statistics(counts)
     seen = _Screens(

@@ -52,7 +52,7 @@ _BY_TEST = {
 
 
 def simulate_screening(
-    people: int = ONTARIO_PEOPLE,
+    people: int = 234_177,
     *,
     sites: int | None = None,
     examiners: Sequence[int] | None = None,

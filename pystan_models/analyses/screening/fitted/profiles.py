@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pystan_models.analyses.screening.covariates import Covariates
-from pystan_models.analyses.screening.programme import Programme
+from pystan_models.analyses.screening.data.covariates import Covariates
+from pystan_models.analyses.screening.fitted.programme import Programme
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.inference.intervals import ESTIMATE_COLUMNS
 from pystan_models.tables.profiles import MOST_COMBINATIONS, Profiles, as_profiles
@@ -44,6 +44,14 @@ class Setting:
 
     def position(self, t: int, level: str) -> int | None:
         return self.site if level == "site" else self.examiners[t]
+
+    def new_batches(self, programme: Programme) -> list[list[int]]:
+        """For each test, the batches whose effects are averaged over."""
+        batches: list[list[int]] = [[] for _ in programme.tests]
+        for (t, level), batch in programme.batch.items():
+            if self.new and programme.unit_at(t, level, self.position(t, level)) is None:
+                batches[t].append(batch)
+        return batches
 
 
 def read_setting(

@@ -1,16 +1,16 @@
-"""The screening model's default priors, and the thesis's as presets."""
+"""The screening model's default priors, and the inverse Wishart prior of the thesis."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from pystan_models.analyses.screening.counts import Counts
+from pystan_models.analyses.screening.data.counts import Counts
 from pystan_models.arrays import Floats
-from pystan_models.errors import InputError, check_choice
+from pystan_models.errors import InputError
 from pystan_models.inference.distributions import (
     Beta,
     Fixed,
@@ -29,9 +29,7 @@ from pystan_models.inference.priors import (
     Range,
     Slot,
 )
-from pystan_models.tables.table import column_names
 
-PRESETS = ("realistic", "pessimistic")
 KINDS = ("false_positive", "detection")
 BASELINES = {
     "cancer": "baseline_prevalence",
@@ -76,52 +74,16 @@ class InverseWishartCorrelation(_InverseWishart):
         return special.betainc((self.df - 1) / 2, (self.df - 1) / 2, (x + 1) / 2)
 
 
-def screening_priors(
-    preset: str = "realistic",
-    tests: Sequence[str] = ("mammography", "cbe"),
-    *,
-    age: str | None = None,
-    density: str | None = None,
-    family_history: str | None = None,
-) -> dict[str, Prior]:
-    """The priors of Jiang 2014 (sections 2.2.2 and 2.3.3), for ``fit_screening(priors=...)``.
-
-    Args:
-        preset: "realistic", or "pessimistic", which holds mammography's detection near 50%. The
-            thesis prints no SD for that prior; 0.1 on the logit scale (45% to 55%) is ours.
-        tests: The columns of mammography and, if there is one, of the breast examination.
-        age: The term of age in years, whose odds ratios then get the thesis's prior per decade.
-        density, family_history: Their 0/1 terms, whose odds ratios for cancer then get the
-            thesis's informative priors.
-    """
-    check_choice("preset", preset, PRESETS)
-    tests = column_names("tests", tests)
-    if not 1 <= len(tests) <= 2:
-        raise InputError(
-            "The presets are for mammography and then the breast examination. Name those one or "
-            "two tests in screening_priors(), and give its result as priors."
-        )
-    mammography = LogitNormal(0.63, 0.24) if preset == "realistic" else LogitNormal(0, 0.1)
-    priors: dict[str, Prior] = {
-        "baseline_prevalence": LogitNormal(-4, 1),
-        "baseline_false_positive": LogitNormal(0, 3),
-        "missed_diagnosed": Beta(1.2, 1.2),
-        "false_positive_sd": InverseWishartSD(6, 0.05),
-        "detection_sd": InverseWishartSD(6, 0.05),
-        "correlation": InverseWishartCorrelation(6, 0.05),
-    }
-    for test, prior in zip(tests, (mammography, LogitNormal(0.08, 0.16)), strict=False):
-        priors[f"baseline_detection[{test}]"] = prior
-    if age is not None:
-        priors |= {f"{kind}_odds_ratio[{age}]": LogNormal(0, 0.2) for kind in BASELINES}
-    for term, risk in ((density, LogNormal(0.75, 0.17)), (family_history, LogNormal(0.95, 0.21))):
-        if term is not None:
-            priors[f"cancer_odds_ratio[{term}]"] = risk
-    return priors
+def linked(name: str, values: Any) -> Floats:
+    """Values of a quantity on the scale of its coefficient: log odds, or a log odds ratio."""
+    with np.errstate(divide="ignore"):
+        if name.startswith("baseline_"):
+            return np.asarray(special.logit(values))
+        return np.asarray(np.log(values) if name.endswith("_odds_ratio") else values)
 
 
 def choose_priors(
-    counts: Counts, dependence: bool, given: PriorsLike | None, preset: str | None
+    counts: Counts, dependence: bool, given: PriorsLike | None, preset: PriorsLike | None
 ) -> Priors:
     """The prior at each slot: the one given, or else the preset's, or else the default."""
     slots = _slots(counts, dependence)
@@ -131,7 +93,7 @@ def choose_priors(
             given = {key: p for key, p in given.items() if not isinstance(p, _InverseWishart)}
     chosen = Priors(slots, given)
     if preset is not None:
-        known = Priors(slots, screening_priors(preset, counts.cohort.tests), partial=True)
+        known = Priors(slots, preset, partial=True)
         pairs = zip(chosen.choices, known.choices, strict=True)
         chosen.choices = [theirs if own.is_default else own for own, theirs in pairs]
     for choice in chosen.choices:
@@ -179,4 +141,4 @@ def _slots(counts: Counts, dependence: bool) -> list[Slot]:
     for name in SPREADS:
         slot = Slot("", Normal(0, 0.5), _CORRELATION) if name == "correlation" else spread
         slots += [replace(slot, name=name, labels=(tests[b.test], b.level)) for b in counts.batches]
-    return slots + [replace(spread, name="dependence_sd")] * dependence
+    return [*slots, replace(spread, name="dependence_sd")] if dependence else slots

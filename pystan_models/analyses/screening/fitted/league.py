@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.screening.counts import TALLIES
-from pystan_models.analyses.screening.prediction import LEVELS, Predictor
-from pystan_models.analyses.screening.profiles import check_unused, read_profiles
+from pystan_models.analyses.screening.data.counts import TALLIES
+from pystan_models.analyses.screening.fitted import FittedScreening
+from pystan_models.analyses.screening.fitted.prediction import LEVELS, Predictor
+from pystan_models.analyses.screening.fitted.profiles import check_unused, read_profiles
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice
 from pystan_models.inference.intervals import check_interval, summarise
@@ -42,11 +43,11 @@ def entries(
     if not any(kind == level for _, kind in programme.batch):
         argument = "site" if level == "site" else "examiners"
         raise InputError(f"This fit has no {level}s. Fit again with {argument}.")
-    table = read_profiles(profile, programme)
-    check_unused(table, programme)
-    if len(table) != 1:
-        raise InputError(f"Give one profile at which to compare the {level}s, not {len(table)}.")
-    person = programme.person.terms(table)[0]
+    given = read_profiles(profile, programme)
+    check_unused(given, programme)
+    if len(given) != 1:
+        raise InputError(f"Give one profile at which to compare the {level}s, not {len(given)}.")
+    person = programme.person.terms(given)[0]
     for t, test in enumerate(programme.tests):
         if (t, level) not in programme.batch:
             continue
@@ -71,15 +72,18 @@ def entries(
             yield Entry(test, columns, rates, typical)
 
 
-def league_table(
-    found: Iterator[Entry],
-    tests: list[str],
+def table(
+    fitted: FittedScreening,
+    level: str,
+    profile: Profiles | None,
+    alone: bool,
     quantity: str,
     threshold: Threshold,
     interval: str,
     prob: float,
 ) -> pd.DataFrame:
-    """The table of `ScreeningFit.examiners`."""
+    """The table of `ScreeningFit.examiners` or `ScreeningFit.sites`."""
+    tests = fitted.programme.tests
     check_choice("quantity", quantity, QUANTITIES)
     check_interval(interval, prob)
     limits = threshold if isinstance(threshold, Mapping) else dict.fromkeys(tests, threshold)
@@ -92,7 +96,7 @@ def league_table(
         return np.asarray((rates[0], 1 - rates[0], rates[1])[QUANTITIES.index(quantity)])
 
     rows, draws, beyond = [], [], []
-    for entry in found:
+    for entry in entries(fitted.predictor(f"The {level}s' table"), level, profile, alone):
         given, values = limits.get(entry.test), chosen(entry.rates)
         limit = chosen(entry.typical) if given is None else np.array(given)
         worse = values > limit if quantity == "false_positive_rate" else values < limit

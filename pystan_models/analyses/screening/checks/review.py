@@ -1,46 +1,24 @@
 """What the data cannot settle: refused before the fit, or pointed out before or after it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
-import pandas as pd
+from scipy.special import logit
 
-from pystan_models.analyses.screening.counts import Counts
+from pystan_models.analyses.screening.data.counts import Counts
+from pystan_models.analyses.screening.fitted import FittedScreening
+from pystan_models.analyses.screening.model import has_ridge
+from pystan_models.analyses.screening.model.priors import SPREADS
 from pystan_models.analyses.screening.quadrature import MOST_NODES, relative_error
-from pystan_models.analyses.screening.rough import linked
-from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, listing
 from pystan_models.inference.priors import Priors
 from pystan_models.tables.formulas import collinear_terms
-from pystan_models.tables.table import NOT_DONE
 
-if TYPE_CHECKING:
-    from pystan_models.analyses.screening.results import ScreeningFit
-
-# Each free prior is saved as its quantiles at these shares.
-SHARES = np.array([0.0005, 0.005, *np.arange(1, 40) / 40, 0.995, 0.9995])
-_QUARTILES = [11, 31]
-_LITTLE_NARROWER = 0.75
 _MANY_CELLS = 100_000
 _MOST_ERROR = 0.01
-_MINOR = ("false_positive_sd", "detection_sd", "correlation")  # to the population's figures
-
-
-def _most_tests(counts: Counts) -> int:
-    return int((counts.cohort.results != NOT_DONE).sum(axis=1).max())
-
-
-def has_ridge(counts: Counts, priors: Priors) -> bool:
-    """Whether the design leaves the unrecorded cancers to the priors."""
-    dependent = any(not choice.fixed for choice in priors["dependence_sd"])
-    return not priors["missed_diagnosed"][0].fixed and _most_tests(counts) <= 1 + dependent
 
 
 def check_model(counts: Counts, dependence: bool) -> None:
     """Refuse a dependence with nothing to act on, and a term in two formulas."""
-    if dependence and _most_tests(counts) < 2:
+    if dependence and counts.most_tests < 2:
         raise InputError("dependence is between tests, but nobody had two. Leave it out.")
     twice = counts.coefficients.duplicated(["test", "term"])
     if twice.any():
@@ -69,7 +47,7 @@ def check_terms(counts: Counts, priors: Priors) -> None:
             )
 
 
-def remarks(counts: Counts, cells: int) -> list[str]:
+def remarks(counts: Counts) -> list[str]:
     """Notes on how the table was understood."""
     cohort, notes = counts.cohort, []
     formulas = [
@@ -88,7 +66,7 @@ def remarks(counts: Counts, cells: int) -> list[str]:
             f"Examiners at more than one site: {roving:,}. Each is taken as one person, so if "
             "sites number their own examiners, make the labels distinct."
         )
-    if cells > _MANY_CELLS:
+    if (cells := len(counts.cells[0])) > _MANY_CELLS:
         notes.append(
             f"The people fall into {cells:,} distinct sets of covariates and examiners, which "
             "makes the fit slow. Rounding a continuous covariate makes it faster."
@@ -101,7 +79,7 @@ def cautions(counts: Counts, priors: Priors) -> list[str]:
     cohort, found = counts.cohort, []
     assumed = priors["missed_diagnosed"][0]
     resting = "sensitivity, prevalence and unrecorded_cancers rest on the priors"
-    if has_ridge(counts, priors) and _most_tests(counts) == 1:
+    if has_ridge(counts, priors) and counts.most_tests == 1:
         found.append(
             "With one test for each person, the data cannot tell how many missed cancers go "
             f"unrecorded. So {resting} of missed_diagnosed ({assumed.prior}) and "
@@ -137,59 +115,17 @@ def cautions(counts: Counts, priors: Priors) -> list[str]:
     return found
 
 
-def prior_quantiles(priors: Priors) -> pd.DataFrame:
-    """For each prior that is not fixed: ``variable``, ``position``, ``key``, then its quantiles."""
-    with np.errstate(over="ignore"):
-        rows = [
-            (name, k, choice.slot.key, *np.minimum(choice.quantile(SHARES), 1e300))
-            for name in dict.fromkeys(choice.slot.name for choice in priors.choices)
-            for k, choice in enumerate(priors[name])
-            if not choice.fixed
-        ]
-    return pd.DataFrame(rows, columns=["variable", "position", "key", *map("{:g}".format, SHARES)])
-
-
-@dataclass(frozen=True, eq=False)
-class Belief:
-    """A free quantity's prior, as its quantiles at `SHARES`, and its draws."""
-
-    variable: str
-    key: str
-    prior: Floats
-    draws: Floats
-
-    @property
-    def unlearned(self) -> bool:
-        """Whether the posterior is little narrower than the prior, and lies within it."""
-        before = np.diff(linked(self.variable, self.prior[_QUARTILES]))[0]
-        after = np.diff(linked(self.variable, np.quantile(self.draws, [0.25, 0.75])))[0]
-        inside = self.prior[2] < np.median(self.draws) < self.prior[-3]
-        return bool(after > _LITTLE_NARROWER * before and inside)
-
-    @property
-    def in_conflict(self) -> bool:
-        """Whether the posterior median lies outside the central 99.9% of the prior."""
-        return not self.prior[0] < np.median(self.draws) < self.prior[-1]
-
-
-def beliefs(saved: pd.DataFrame, draws: Mapping[str, Floats]) -> list[Belief]:
-    """The rows of `prior_quantiles`, each with its draws."""
-    return [
-        Belief(variable, key, np.array(quantiles), draws[variable][:, position])
-        for variable, position, key, *quantiles in saved.itertuples(index=False)
-        if variable in draws and position < draws[variable].shape[1]
-    ]
-
-
-def later_cautions(fit: "ScreeningFit") -> list[str]:
+def later_cautions(fitted: FittedScreening) -> list[str]:
     """The results that turned out to rest on a prior, or to fight one."""
+    if not fitted.reviewable:
+        return []
     found = []
-    if keys := [b.key for b in fit._beliefs if b.unlearned and b.variable not in _MINOR]:
+    if keys := [b.key for b in fitted.beliefs if b.unlearned and b.variable not in SPREADS]:
         found.append(
             f"The data say little about {listing(keys, 8)}: each posterior is nearly as wide as "
             "its prior, so what depends on it rests on the prior."
         )
-    if keys := [belief.key for belief in fit._beliefs if belief.in_conflict]:
+    if keys := [belief.key for belief in fitted.beliefs if belief.in_conflict]:
         found.append(
             f"The data conflict with the prior of {listing(keys, 8)}: each estimate lies outside "
             "99.9% of its prior, and is a compromise between the two. Try a wider prior."
@@ -197,16 +133,18 @@ def later_cautions(fit: "ScreeningFit") -> list[str]:
     return found
 
 
-def later_remarks(fit: "ScreeningFit") -> list[str]:
+def later_remarks(fitted: FittedScreening) -> list[str]:
     """Lesser findings of the same kind, and false positives that are not independent."""
+    if not fitted.reviewable:
+        return []
     notes = []
-    if keys := [b.key for b in fit._beliefs if b.unlearned and b.variable in _MINOR]:
+    if keys := [b.key for b in fitted.beliefs if b.unlearned and b.variable in SPREADS]:
         notes.append(f"The posterior is nearly as wide as the prior for {listing(keys, 8)}.")
-    if len(fit._programme.tests) > 1 and fit._has("combined_specificity"):
-        row = fit._programme.totals.iloc[-1]
-        healthy = row["people"] - row["cancers"] - fit.draws("unrecorded_cancers").mean()
+    if len(fitted.programme.tests) > 1 and fitted.has("combined_specificity"):
+        row = fitted.programme.totals.iloc[-1]
+        healthy = row["people"] - row["cancers"] - fitted.draws("unrecorded_cancers").mean()
         seen = row["positives"] - row["true_positives"]
-        expected = healthy * (1 - fit.draws("combined_specificity").mean())
+        expected = healthy * (1 - fitted.draws("combined_specificity").mean())
         if abs(seen - expected) > 4 * np.sqrt(expected):
             notes.append(
                 f"The model expects {expected:,.0f} false recalls, and there were {seen:,}. The "
@@ -216,13 +154,13 @@ def later_remarks(fit: "ScreeningFit") -> list[str]:
     return notes
 
 
-def quadrature_problems(fit: "ScreeningFit") -> list[str]:
+def quadrature_problems(fitted: FittedScreening) -> list[str]:
     """Whether the nodes were too few for the larger draws of the dependence."""
-    if not fit._has("dependence_sd", "baseline_detection"):
+    if not (fitted.reviewable and fitted.has("dependence_sd", "baseline_detection")):
         return []
-    nodes, sd = fit._details["nodes"], fit.draws("dependence_sd")[:, 0]
+    nodes, sd = fitted.nodes, fitted.draws("dependence_sd")[:, 0]
     large = sd >= np.quantile(sd, 0.95)
-    logits = linked("baseline_detection", np.median(fit.draws("baseline_detection")[large], axis=0))
+    logits = logit(np.median(fitted.draws("baseline_detection")[large], axis=0))
     if (error := relative_error(nodes, float(np.median(sd[large])), logits)) < _MOST_ERROR:
         return []
     return [

@@ -4,6 +4,7 @@ from pystan_models.inference.declarations import PRIOR_ONLY, Program, Size, Vari
 
 _STACKED = "n_patterns * n_tests"
 _SLOPES = "n_coefficients - n_tests"
+_UNIT_TERMS = ("n_units", "n_coefficients")
 
 
 def _size(name: str, meaning: str, lower: int = 1) -> Variable:
@@ -26,21 +27,19 @@ def _regression(
         Variable(f"{baseline}_prior", "real", "prior: the intercepts, as probabilities", (n, 3)),
         Variable(f"{kind}_odds_ratio_prior", "real", "prior: the odds ratios", (slopes, 3)),
         Variable(free, "int", "  how many coefficients are not fixed", lower=0, upper=size),
+        Variable(f"{kind}_fixed", "real", "  the fixed ones, and 0 for the others", (size,)),
         *tuning(
-            Variable(f"{kind}_guess", "real", "  their rough or fixed values", (size,)),
-            Variable(
-                f"{kind}_root", "real", "  a square root of their rough covariance", (size, free)
-            ),
-            Variable(f"{kind}_lower", "real", "  the priors' lower bounds, standardised", (free,)),
+            Variable(f"{kind}_basis", "real", "  see the function coefficients", (size, free)),
+            Variable(f"{kind}_lower", "real", "  the priors' lower bounds on that scale", (free,)),
             Variable(f"{kind}_upper", "real", "  their upper bounds", (free,)),
         ),
     )
 
 
-def _rough_effects(kind: str) -> tuple[Variable, ...]:
+def _crude_units(kind: str) -> tuple[Variable, ...]:
     return (
-        Variable(f"{kind}_unit_guess", "real", "rough log odds: affect speed alone", ("n_units",)),
-        Variable(f"{kind}_information", "real", "precision of those: likewise", ("n_units",), 0),
+        Variable(f"{kind}_unit_guess", "real", "  its crude log odds", ("n_units",)),
+        Variable(f"{kind}_information", "real", "  their precision", ("n_units",), 0),
     )
 
 
@@ -60,6 +59,7 @@ PROGRAM = Program(
         Variable(
             "post_terms", "real", "less baseline; 0 for other tests", ("n_posts", "n_post_terms")
         ),
+        _index("post_test", "the test", "n_tests", "n_posts"),
         _counts("post_people", "people", "n_posts"),
         _counts("post_false_positives", "false positives", "n_posts"),
         _size("n_readings", "patterns at posts, and a last one for a test not done"),
@@ -78,16 +78,9 @@ PROGRAM = Program(
         _counts("case_count", "people", "n_cases"),
         _size("n_batches", "each test's sites, then each test's examiners", 0),
         _size("n_units", "sites and examiners, over all batches", 0),
-        _index("batch_test", "a batch's test", "n_tests", "n_batches"),
-        _index("batch_first", "its first unit", "n_units", "n_batches"),
-        _index("batch_last", "its last unit", "n_units", "n_batches"),
-        _index(
-            "post_unit", "in the batch; last + 1 if none", "n_units + 1", "n_batches", "n_posts"
-        ),
-        _index("posts_by_unit", "the posts in that order", "n_posts", "n_batches", "n_posts"),
-        _index("unit_first", "where a unit's posts begin there", "n_posts", "n_units"),
-        _index("unit_last", "where they end", "n_posts", "n_units"),
-        _counts("unit_people", "people", "n_units"),
+        _index("unit_batch", "a unit's batch", "n_batches", "n_units"),
+        _index("post_site", "a post's unit; last + 1 if none", "n_units + 1", "n_posts"),
+        _index("post_examiner", "likewise", "n_units + 1", "n_posts"),
         Variable("dependence", "int", "1 adds the person's effect", lower=0, upper=1),
         _size("n_nodes", "nodes of the quadrature over it; 1 without it"),
         Variable("node", "real", "values of a standard normal", ("n_nodes",)),
@@ -106,17 +99,17 @@ PROGRAM = Program(
         *prior("correlation", "n_batches", "correlation of the two"),
         *prior("dependence_sd", "dependence", "SD of the person's effect"),
         *tuning(
-            *_rough_effects("false_positive"),
-            *_rough_effects("detection"),
-            Variable(
-                "interval_share", "real", "of recorded cancers: affects speed alone", (), 0, 1
-            ),
-            Variable("crude_prevalence", "real", "likewise", (), 0, 1),
-            Variable("crude_sensitivity", "real", "likewise", ("n_tests",), 0, 1),
-            Variable("crude_false_positive", "real", "likewise", ("n_tests",), 0, 1),
-            Variable("cancer_follows", "real", "how far the intercept follows the ridge", (), 0, 1),
-            Variable("false_positive_follows", "real", "likewise", ("n_tests",), 0, 1),
-            Variable("detection_follows", "real", "likewise", ("n_tests",), 0, 1),
+            Variable("unit_terms", "real", "for unit_scores: a unit's mean terms", _UNIT_TERMS),
+            *_crude_units("false_positive"),
+            *_crude_units("detection"),
+            _size("n_unit_sites", "  the most sites kept for an examiner", 0),
+            _index("unit_site", "  an examiner's sites", "n_units", "n_unit_sites", "n_units"),
+            Variable("unit_site_share", "real", "  of their people", ("n_units", "n_unit_sites")),
+            Variable("interval_share", "real", "for along_ridge: of recorded cancers", (), 0, 1),
+            Variable("crude_prevalence", "real", "  if all were recorded", (), 0, 1),
+            Variable("crude_sensitivity", "real", "  likewise", ("n_tests",), 0, 1),
+            Variable("crude_false_positive", "real", "  likewise", ("n_tests",), 0, 1),
+            Variable("ridge_share", "real", "  of each shift that is used", ("1 + 2 * n_tests",)),
         ),
         PRIOR_ONLY,
     ),

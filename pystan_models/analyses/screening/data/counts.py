@@ -1,13 +1,14 @@
 """A cohort collapsed to patterns, posts, readings, cells and cases: see stan/screening.stan."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from pystan_models.analyses.screening.cohort import Cohort, Level
+from pystan_models.analyses.screening.data.cohort import Cohort, Level
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.tables.table import NOT_DONE, collapse
 
@@ -16,15 +17,11 @@ TALLIES = ("people", "positives", "cancers", "true_positives")
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """A test's sites or examiners, whose effects share their SDs and correlation.
-
-    ``unit`` is each post's position in ``labels``, or ``len(labels)`` for another test's post.
-    """
+    """A test's sites or examiners, whose effects share their SDs and correlation."""
 
     test: int
     level: str
     labels: list[str]
-    unit: Ints
 
 
 class Counts:
@@ -39,6 +36,8 @@ class Counts:
             the test was not done).
         coefficients: ``test`` and ``term`` ("" for an intercept) of each coefficient of the
             false-positive or detection regression, the ``source`` formula, and its ``step``.
+        unit_batch: Each unit's position in ``batches``.
+        post_unit: By level, each post's unit (one past the last if it has none).
     """
 
     def __init__(self, cohort: Cohort) -> None:
@@ -70,15 +69,23 @@ class Counts:
 
         self.post_terms = block_diag(*map(self._post_terms, range(len(cohort.tests))))
         self.coefficients = self._coefficients()
-        self.batches = [
-            self._batch(t, kind, level)
-            for kind, levels in (
-                ("site", [cohort.sites] * len(cohort.tests)),
-                ("examiner", cohort.examiners),
-            )
-            for t, level in enumerate(levels)
-            if level.column is not None
-        ]
+        self.batches: list[Batch] = []
+        self.unit_batch: list[int] = []
+        sites = self._add_units("site", [cohort.sites] * len(cohort.tests))
+        units = {"site": sites, "examiner": self._add_units("examiner", cohort.examiners)}
+        self.post_unit = {k: np.where(x < 0, len(self.unit_batch), x) for k, x in units.items()}
+
+    def _add_units(self, kind: str, levels: list[Level]) -> Ints:
+        """Add each test's batch of this level. Returns each post's unit, or -1."""
+        unit = np.full(len(self.posts), -1)
+        for t, level in enumerate(levels):
+            if level.column is not None:
+                own = self.posts["test"] == t
+                used, position = np.unique(self.posts[kind][own], return_inverse=True)
+                unit[own] = len(self.unit_batch) + position
+                self.unit_batch += [len(self.batches)] * len(used)
+                self.batches.append(Batch(t, kind, [level.labels[k] for k in used]))
+        return unit
 
     def _post_terms(self, t: int) -> Floats:
         posts = self.posts[self.posts["test"] == t]
@@ -106,12 +113,6 @@ class Counts:
                 )
         return pd.DataFrame(person + post, columns=["test", "term", "source", "step"])
 
-    def _batch(self, t: int, kind: str, level: Level) -> Batch:
-        own, codes = self.posts["test"].to_numpy() == t, self.posts[kind].to_numpy()
-        used = np.unique(codes[own])
-        unit = np.where(own, np.searchsorted(used, codes), len(used))
-        return Batch(t, kind, [level.labels[k] for k in used], unit)
-
     def design(self, t: int) -> tuple[pd.DataFrame, Floats, Ints]:
         """A test's readings, their terms, and the positions of those terms' coefficients."""
         readings = self.readings[self.readings["test"] == t]
@@ -119,6 +120,11 @@ class Counts:
         own = at[self.terms.shape[1] :] - self.terms.shape[1] * len(self.cohort.tests)
         parts = self.terms[readings["pattern"]], self.post_terms[:, own][readings["post"]]
         return readings, np.hstack(parts), at
+
+    @property
+    def most_tests(self) -> int:
+        """The most tests that anybody had."""
+        return int((self.cohort.results != NOT_DONE).sum(axis=1).max())
 
     @property
     def recalled(self) -> Bools:
@@ -130,7 +136,7 @@ class Counts:
         return int(self.cohort.count[self.cohort.cancer & ~self.recalled].sum())
 
     def stan_data(self) -> dict[str, Any]:
-        """Everything but the priors, the quadrature and the rough fit."""
+        """Everything but the priors, the quadrature and the tuning."""
         n_tests, n_patterns = len(self.cohort.tests), len(self.terms)
         posts, readings = self.posts, self.readings
         stacked = readings["test"] * n_patterns + readings["pattern"]
@@ -148,24 +154,34 @@ class Counts:
             "n_posts": len(posts),
             "n_post_terms": self.post_terms.shape[1],
             "post_terms": self.post_terms,
+            "post_test": posts["test"] + 1,
             "post_people": posts["people"],
             "post_false_positives": posts["positives"] - posts["true_positives"],
             "n_readings": len(readings) + 1,
             "reading_pattern": np.append(stacked, 0) + 1,
             "reading_post": np.append(readings["post"], len(posts)) + 1,
             "reading_no_cancer": np.append(readings["people"] - readings["cancers"], 0),
+            "n_batches": len(self.batches),
+            "n_units": len(self.unit_batch),
+            "unit_batch": np.add(self.unit_batch, 1),
+            "post_site": self.post_unit["site"] + 1,
+            "post_examiner": self.post_unit["examiner"] + 1,
             "n_coefficients": len(slopes),
             "intercept_at": np.flatnonzero(~slopes) + 1,
             "slope_at": np.flatnonzero(slopes) + 1,
             **self._cells_and_cases(),
-            **self._units(),
         }
+
+    @cached_property
+    def cells(self) -> tuple[Ints, Ints, Ints]:
+        """Each cell's first row and people, and each row's cell."""
+        # Sorted by posts and then pattern, the cells read memory in order, which is faster.
+        posts = np.append(self.readings["post"], -1)[self.reading]
+        return collapse([*posts.T, self.pattern], self.cohort.count)
 
     def _cells_and_cases(self) -> dict[str, Any]:
         cohort = self.cohort
-        # Sorted by posts and then pattern, the cells read memory in order, which is faster.
-        posts = np.append(self.readings["post"], -1)[self.reading]
-        first, people, cell = collapse([*posts.T, self.pattern], cohort.count)
+        first, people, cell = self.cells
         tested = cohort.results[first] != NOT_DONE
         rows = np.flatnonzero(cohort.cancer)
         case, cases, _ = collapse([cell[rows], *cohort.results[rows].T], cohort.count[rows])
@@ -180,25 +196,4 @@ class Counts:
             "case_reading": self.reading[rows[case]].T + 1,
             "case_positive": cohort.results[rows[case]] == 1,
             "case_count": cases,
-        }
-
-    def _units(self) -> dict[str, Any]:
-        sizes = np.array([len(batch.labels) for batch in self.batches], dtype=int)
-        first, last, people = [], [], []
-        for batch, size in zip(self.batches, sizes, strict=True):
-            posts = np.bincount(batch.unit)[:size]
-            first += list(np.cumsum(posts) - posts + 1)
-            last += list(np.cumsum(posts))
-            people += list(np.bincount(batch.unit, self.posts["people"])[:size])
-        return {
-            "n_batches": len(sizes),
-            "n_units": sizes.sum(),
-            "batch_test": [batch.test + 1 for batch in self.batches],
-            "batch_first": np.cumsum(sizes) - sizes + 1,
-            "batch_last": np.cumsum(sizes),
-            "post_unit": [batch.unit + 1 for batch in self.batches],
-            "posts_by_unit": [np.argsort(batch.unit, kind="stable") + 1 for batch in self.batches],
-            "unit_first": first,
-            "unit_last": last,
-            "unit_people": people,
         }

@@ -1,0 +1,1 @@
+"""What the data cannot settle (`review`), and each person's chances (`people`)."""

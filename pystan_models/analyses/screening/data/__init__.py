@@ -1,0 +1,1 @@
+"""The user's table, checked (`cohort`) and counted (`counts`)."""
