@@ -11,7 +11,7 @@ import pandas as pd
 from typing_extensions import TypeVar
 
 from pystan_models.arguments import check_choices, without_aliases
-from pystan_models.arrays import Ints
+from pystan_models.arrays import Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import InputError
@@ -53,6 +53,9 @@ class Analysis(Generic[F, S]):
         pointwise: Each person's log likelihood at the draws in these positions. Up to a constant
             the total must be the program's, which is how an edit to the likelihood is found.
         replicate: Statistics of the data, and of data simulated from those draws.
+        effects_density: For results that rest on the distribution of random effects: its log
+            density at those draws. Up to a constant it must be all that the program adds to
+            ``lprior`` apart from the likelihood. It settles `Fitted.effects_hold`.
         problems: Failures of the computation that only this analysis can see.
         cautions: Doubts about the model that the estimates raise.
         classical_estimates: Given ``prob``: ``quantity``, any labels, ``estimate, sd, lower,
@@ -71,6 +74,7 @@ class Analysis(Generic[F, S]):
     programs: Sequence[Program]
     pointwise: Callable[[S, Job, Ints], Pointwise]
     replicate: Callable[[S, Job, Ints, np.random.Generator], Replicates]
+    effects_density: Callable[[S, Job, Ints], Floats] | None = None
     problems: Callable[[S], list[str]] = _nothing
     cautions: Callable[[S], list[str]] = _nothing
     classical_estimates: Callable[[S, float], pd.DataFrame] | None = None

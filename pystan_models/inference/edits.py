@@ -94,6 +94,9 @@ def reviewed(
             return False
         return _differ_by_a_constant(ours, target)
 
+    if analysis.effects_density is not None:
+        edited = not _has_bundled_effects(analysis, job, running, record, at, target)
+        record = _noting(record, effects_edited=edited)
     follows = bool(outputs) and agrees(outputs)
     if agrees(()):
         return _noting(record, expected_outputs=outputs if follows else [])
@@ -136,6 +139,31 @@ def _differ_by_a_constant(ours: Floats, target: Floats) -> bool:
     gap = ours - target
     nearest = abs(target).argmin()
     return bool((abs(gap - gap[nearest]) <= 1e-5 + 1e-9 * abs(target)).all())
+
+
+def _has_bundled_effects(
+    analysis: Analysis[Any, Any],
+    job: Job,
+    running: Running,
+    record: Record,
+    at: Ints,
+    log_likelihood: Floats,
+) -> bool:
+    """Whether the effects' density is what the likelihood, ``lprior`` and the bounds leave over."""
+    fitted = analysis.fitted(record)
+    rest = fitted.sampled().statistics["lp"].ravel()[at] - log_likelihood
+    try:
+        with np.errstate(all="ignore"):
+            for name in running.source.variables():
+                stem = name.rpartition("_")[0]  # x_free lies between x_lower and x_upper
+                if name.endswith(("_free", "_raw")) and np.size(job.data.get(f"{stem}_lower", ())):
+                    for side in ("lower", "upper"):
+                        gap = abs(fitted.draws(name)[at] - running.data[f"{stem}_{side}"])
+                        rest -= np.log(gap, where=np.isfinite(gap), out=np.zeros_like(gap)).sum(1)
+            ours = analysis.effects_density(fitted, job, at) if analysis.effects_density else 0
+            return _differ_by_a_constant(ours + fitted.draws("lprior")[at], rest)
+    except (ValueError, LookupError):
+        return False
 
 
 def _affected(analysis: Analysis[Any, Any], running: Running, followed: Sequence[str]) -> str:

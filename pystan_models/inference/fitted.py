@@ -153,6 +153,11 @@ class Fitted:
         """Whether `expected`, or the formula that stands in for it, gives that likelihood."""
         return self._likelihood != Likelihood.EDITED
 
+    @property
+    def effects_hold(self) -> bool:
+        """Whether the random effects had the distribution of `Analysis.effects_density`."""
+        return not self.record.provenance.get("effects_edited", self.edited)
+
     def uses_formulas(self, result: str) -> None:
         """Call before making a result from Python's formulas. It warns if they may not hold."""
         if not self.formulas_hold:
