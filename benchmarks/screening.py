@@ -60,9 +60,7 @@ def per_person_program(job):
     code = Source.read(job.program.path).code.partition("\nmodel {")[0]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "per_person.stan"
-        path.write_text(
-            code.replace("}\ntransformed data", f"{data}\n}}\ntransformed data") + model
-        )
+        path.write_text(code.replace("}\nparameters", f"{data}\n}}\nparameters") + model)
         return Source.read(path)
 
 
@@ -130,7 +128,8 @@ def against_jags(given):
     cohort = psm.simulate_screening(given.jags_people, seed=given.seed)
     job = SCREENING.prepare(cohort, TESTS, "cancer", **MODEL)
     sampler = psm.Sampler(engine=given.engine)
-    ours = timed(lambda: job.run(psm.ScreeningFit, given.seed, sampler))
+    options = {**MODEL, "seed": given.seed, "sampler": sampler}
+    ours = timed(lambda: psm.fit_screening(cohort, TESTS, "cancer", **options))
     result, data, person = ours.result, job.data, by_person(job, cohort)
     print(result.description, result.diagnostics, sep="\n")
 
@@ -149,14 +148,13 @@ def against_jags(given):
         start[f"{kind}_effect"] = result.draws(f"{kind}_effect")[-1]
     start |= {name: values[-1] for name, values in draws.items()}
     test = job.study.tables["posts"]["test"].to_numpy()
-    batches = np.array([test, test + 2])
     jags_data = {
         **{name: data[name] for name in ("n_terms", "n_posts", "n_units")},
         **{name.removeprefix("person_"): value for name, value in person.items()},
         "post_test": test + 1,
         "volume": data["post_terms"].sum(axis=1),
-        "unit": data["batch_first"][batches] + data["post_unit"][batches, range(len(test))] - 1,
-        "batch": np.repeat([1, 2, 3, 4], data["batch_last"] - data["batch_first"] + 1),
+        "unit": np.array([data["post_site"], data["post_examiner"]]),
+        "batch": data["unit_batch"],
         "slope_sd": data["cancer_odds_ratio_prior"][:, 2],
         "volume_sd": data["detection_odds_ratio_prior"][-1, 2],
     }

@@ -90,7 +90,8 @@ transformed parameters {
   {
     vector[1 + 2 * n_tests] shift
       = ridge_share .* along_ridge(missed_diagnosed[1], dependence_sd, interval_share,
-                                   crude_prevalence, crude_sensitivity, crude_false_positive);
+                                   crude_prevalence, crude_sensitivity, crude_false_positive,
+                                   crude_error);
     cancer_coefficient[1] += shift[1];
     false_positive_coefficient[intercept_at]
       = false_positive_coefficient[intercept_at] + segment(shift, 2, n_tests);

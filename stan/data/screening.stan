@@ -98,5 +98,6 @@ real<lower=0, upper=1> interval_share;                    // for along_ridge: of
 real<lower=0, upper=1> crude_prevalence;                  //   if all were recorded
 vector<lower=0, upper=1>[n_tests] crude_sensitivity;      //   likewise
 vector<lower=0, upper=1>[n_tests] crude_false_positive;   //   likewise
+vector<lower=0>[n_tests] crude_error;                     //   relative, of the sensitivity
 vector[1 + 2 * n_tests] ridge_share;                      //   of each shift that is used
 int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out

@@ -180,18 +180,22 @@ real log_jacobian_of_scores(vector spread, data vector information) {
  * the intercepts straightens it, and has a Jacobian of 1.
  */
 vector along_ridge(real missed_diagnosed, vector dependence_sd, data real interval_share,
-                   data real prevalence, data vector sensitivity, data vector false_positive) {
+                   data real prevalence, data vector sensitivity, data vector false_positive,
+                   data vector error) {
   real unrecorded = interval_share * (inv(missed_diagnosed) - 1);  // per recorded cancer
   real fewer_healthy = log1p(prevalence * unrecorded);
   real stretch = sqrt(1 + 0.35 * square(sum(dependence_sd)));  // from averaged to conditional odds
   return append_row(append_row(log1p(unrecorded) + fewer_healthy,
                                rep_vector(fewer_healthy, rows(sensitivity))),
-                    stretch * detection_log_odds(sensitivity / (1 + unrecorded), false_positive)
-                    - detection_log_odds(sensitivity, false_positive));
+                    stretch * detection_log_odds(sensitivity / (1 + unrecorded), false_positive, error)
+                    - detection_log_odds(sensitivity, false_positive, error));
 }
 
-/** logit(r) when the sensitivity is well above q, and still finite when it is not. */
-vector detection_log_odds(vector sensitivity, data vector false_positive) {
-  vector[rows(sensitivity)] share = false_positive ./ sensitivity;
-  return logit(sensitivity) - log(1 + share .* (1 + share .* (1 + share)));
+/**
+ * logit(r), which is logit(sensitivity) + log(1 - q / sensitivity). The last term is rounded off
+ * over the crude sensitivity's relative `error`, to stay finite where q reaches the sensitivity.
+ */
+vector detection_log_odds(vector sensitivity, data vector false_positive, data vector error) {
+  vector[rows(sensitivity)] half = (1 - false_positive ./ sensitivity) / 2;
+  return logit(sensitivity) + log(half + sqrt(square(half) + square(error)));
 }

@@ -1,5 +1,6 @@
 """The job of stan/screening.stan: its data, outputs, starting values and sampler settings."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,7 @@ from pystan_models.inference.priors import Priors
 from pystan_models.inference.record import Study
 from pystan_models.inference.sampler import Settings
 
-_MANY_UNITS = 400
+_MANY_UNITS = 400  # these pin down their SDs, so that longer steps are safe
 
 
 def has_ridge(counts: Counts, priors: Priors) -> bool:
@@ -43,7 +44,19 @@ def job(counts: Counts, priors: Priors, study: Study, prior_only: bool) -> Job:
 
 
 def _settings(counts: Counts, priors: Priors) -> tuple[Settings, Settings | None]:
-    return Settings(draws=1500, warmup=500, adapt_delta=0.95), None
+    """The defaults, and those for a nearly normal posterior, which keep the mode's metric."""
+    units = len(counts.unit_batch)
+    if has_ridge(counts, priors):  # its far end is never normal, whatever the mode suggests
+        metric = "diag_e" if units else "dense_e"
+        return Settings(draws=2000, warmup=500, adapt_delta=0.98, metric=metric), None
+    if not units:
+        usual = Settings(draws=2000, warmup=300, adapt_delta=0.9)
+        return usual, replace(usual, warmup=100)
+    if units < _MANY_UNITS:
+        usual = Settings(draws=1500, warmup=500, adapt_delta=0.95)
+        return usual, replace(usual, warmup=100, adapt_delta=0.85)
+    usual = Settings(draws=750, warmup=500)  # costly, so extended only if that is too few
+    return usual, replace(usual, warmup=80)
 
 
 def _start(

@@ -109,6 +109,7 @@ PROGRAM = Program(
             Variable("crude_prevalence", "real", "  if all were recorded", (), 0, 1),
             Variable("crude_sensitivity", "real", "  likewise", ("n_tests",), 0, 1),
             Variable("crude_false_positive", "real", "  likewise", ("n_tests",), 0, 1),
+            Variable("crude_error", "real", "  relative, of the sensitivity", ("n_tests",), 0),
             Variable("ridge_share", "real", "  of each shift that is used", ("1 + 2 * n_tests",)),
         ),
         PRIOR_ONLY,

@@ -126,6 +126,7 @@ def ridge(counts: Counts, made: dict[str, Regression]) -> dict[str, Any]:
     """The data of along_ridge."""
     totals = [posts for _, posts in counts.posts.groupby("test")]
     sensitivity = np.array([_rate(own["true_positives"], own["cancers"]) for own in totals])
+    found = np.array([own["true_positives"].sum() for own in totals])
     false_positive = [_rate(*_events(own, "false_positive")) for own in totals]
     intercepts = (counts.coefficients["term"] == "").to_numpy()
     shares = [made["cancer"].ridge_share[:1], *(made[k].ridge_share[intercepts] for k in KINDS)]
@@ -134,6 +135,7 @@ def ridge(counts: Counts, made: dict[str, Regression]) -> dict[str, Any]:
         "crude_prevalence": counts.cancers.sum() / counts.people.sum(),
         "crude_sensitivity": sensitivity,
         "crude_false_positive": np.minimum(false_positive, sensitivity / 2),
+        "crude_error": np.sqrt(1 / (found + 1) + 1 / (counts.interval_cancers + 1)),
         "ridge_share": np.concatenate(shares),
     }
 
