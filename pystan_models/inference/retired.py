@@ -37,21 +37,13 @@ def _onset(data: Data) -> Data:
 
     These keep such starts plausible: ratios near 1 in any units, and tests better than chance.
     """
-    import numpy as np
-
-    mode: list[float] = []
-    for name in ("shape", "hazard_ratio", "sensitivity", "specificity"):
-        for low, high in zip(
-            *(data.get(f"{name}_{end}", ()) for end in ("lower", "upper")), strict=True
-        ):
-            if name in ("sensitivity", "specificity"):
-                mode.append(np.log(high - low) + 1.5)
-            else:
-                mode.append(
-                    -np.log(1 / (1 - low) - 1 / (high - low))
-                    if low < 1 < high
-                    else np.log(min(high - low, 1))
-                )
+    mode = []
+    for name in ("shape", "hazard_ratio"):
+        for low, high in zip(data[f"{name}_lower"], data[f"{name}_upper"], strict=True):
+            width = high - low
+            mode.append(-np.log(1 / (1 - low) - 1 / width if low < 1 < high else 1 + 1 / width))
+    for name in ("sensitivity", "specificity") if "n_tests" in data else ():
+        mode += list(np.log(data[f"{name}_upper"] - data[f"{name}_lower"]) + 1.5)
     if data["scale_n_free"]:
         mode.append(-1.5 if data["by_hazard"] else np.log(data["typical_time"]))
     spread = np.full(len(mode), 0.5)

@@ -210,15 +210,16 @@ def _job(
         Output("average_scale", in_summary=bool(design.terms) or not at_zero),
         *(Output(name, [Axis("test", test=cohort.columns.tests)]) for name in accuracies),
     ]
-    settings = _settings(sum(not choice.fixed for choice in priors.choices))
+    settings = _settings(len(cohort.ids), sum(not choice.fixed for choice in priors.choices))
     return Job(program, data, outputs, priors, start, study, *settings, rows=cohort)
 
 
-def _settings(unknowns: int) -> tuple[Settings, Settings]:
-    """For a skewed posterior, and for a nearly normal one."""
-    # Among many quantities, one R-hat would pass its limit by chance in a shorter run.
+def _settings(people: int, unknowns: int) -> tuple[Settings, Settings]:
+    """For a skewed posterior, and for a nearly normal one, which keeps the mode's metric."""
+    metric = "dense_e" if unknowns <= 20 else "diag_e"  # a warm-up cannot learn a larger one
+    skewed = Settings(draws=2000, warmup=500, adapt_delta=0.99, metric=metric)
+    if people < 2000:  # draws are cheap, and the tails less normal
+        return skewed, Settings(draws=1500, warmup=100, adapt_delta=0.8, metric="dense_e")
+    # Among many quantities, one R-hat would pass its limit by chance in the shorter run.
     draws = 750 if unknowns <= 10 else 1000
-    return (
-        Settings(draws=1250, warmup=300, adapt_delta=0.97, metric="dense_e"),
-        Settings(draws=draws, warmup=100, adapt_delta=0.75, metric="dense_e"),
-    )
+    return skewed, Settings(draws=draws, warmup=100, adapt_delta=0.7, metric="dense_e")
