@@ -12,7 +12,6 @@ from scipy import stats
 import pystan_models as psm
 from helpers import EMBEDDED, assert_matches, assert_recovers, row, run
 from pystan_models.analyses.onset import classical
-from pystan_models.analyses.onset.api import ONSET
 from pystan_models.analyses.onset.data import columns, read_cohort
 
 ARGUMENTS = ["--reference", "biopsy", "--formula", "black", "--engine", "embedded", "--seed", 1]
@@ -44,6 +43,18 @@ def test_onset_is_recovered_while_diagnosis_drifts():
     assert_recovers(rates.loc["family_history"], 1)
 
 
+def test_the_criterion_that_onset_meets_refuses_the_biased_ratio_of_diagnosis():
+    """The shared trial is too small for that: four SDs there would span the bias."""
+    visits = psm.simulate_onset(6000, scale=30, years=4, biopsy_odds_ratio=8, seed=2)
+    bias = psm.assess_detection_bias(visits, TESTS, **MODEL, seed=1, sampler=EMBEDDED)
+    assert_recovers_the_trial(bias.onset, 30)
+    ratios = bias.hazard_ratios().set_index(["term", "model"]).loc["family_history"]
+    biased = ratios.loc["diagnosis", "estimate"]
+    for sd in ratios["sd"]:  # whether judged by its own SD or by onset's
+        with pytest.raises(AssertionError):
+            assert_recovers({"estimate": biased, "sd": sd}, 1.8)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("free_at_entry", [False, True])
 def test_recovery_at_full_size(free_at_entry):
@@ -53,13 +64,17 @@ def test_recovery_at_full_size(free_at_entry):
 
 
 @pytest.mark.slow
-def test_modes_are_unbiased_and_their_errors_are_right_over_many_trials():
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
+def test_estimates_are_unbiased_and_their_errors_are_right_over_many_trials():
     truth = np.append(np.log([2, 1.6, 1.8]), stats.logistic.ppf([0.7, 0.5, 0.97, 0.99]))
-    scores, trials = [], 40
+    scores, trials, brief = [], 40, psm.Sampler("embedded", chains=1, draws=200)
     for seed in range(trials):
         visits = psm.simulate_onset(biopsy_odds_ratio=4, seed=seed)
-        data = ONSET.prepare(visits, TESTS, **MODEL).data
-        scores.append((data["mode"][:7] - truth) / np.linalg.norm(data["spread"][:7], axis=1))
+        fit = psm.fit_onset(visits, TESTS, **MODEL, seed=1, sampler=brief)
+        ratios = [np.log(fit.draws(name)) for name in ("shape", "hazard_ratio")]
+        odds = [stats.logistic.ppf(fit.draws(name)) for name in ("sensitivity", "specificity")]
+        draws = np.column_stack([*ratios, *odds])
+        scores.append((draws.mean(axis=0) - truth) / draws.std(axis=0))
     np.testing.assert_allclose(np.mean(scores, axis=0), 0, atol=4 / np.sqrt(trials))
     np.testing.assert_allclose(np.std(scores, axis=0), 1, atol=4 / np.sqrt(2 * trials))
 
@@ -129,6 +144,19 @@ def test_odds_ratios_equal_those_of_scipys_weibull(start, black):
     assert (found["term"], found["to_age"]) == ("family_history", age + 7)
     assert found["estimate"] == pytest.approx((odds[1] / odds[0]).mean())
     assert found["baseline_risk"] == pytest.approx((odds[0] / (1 + odds[0])).mean())
+
+
+def test_there_are_no_odds_ratios_without_covariates():
+    fit = psm.fit_diagnosis(trial(), reference="biopsy", origin=50, seed=1, sampler=EMBEDDED)
+    assert fit.odds_ratios(from_age=60).empty
+
+
+def test_a_dict_of_profiles_holds_columns():
+    fit = assessment().onset
+    curves = fit.onset_free({"black": [0, 1], "family_history": [1, 0]}, ages=[70])
+    assert list(curves["profile"]) == ["black=0, family_history=1", "black=1, family_history=0"]
+    with pytest.raises(psm.InputError, match="lists of one length"):
+        fit.onset_free({"black": [0, 1], "family_history": [1]})
 
 
 def test_a_mean_that_a_few_draws_dominate_is_a_warning():
