@@ -76,13 +76,19 @@ def checked_extra(extra: Values | None) -> dict[str, Any]:
 def reviewed(
     analysis: Analysis[Any, Any], job: Job, running: Running, engine: Engine, record: Record
 ) -> Record:
-    """The record of an edited program, saying what became of the likelihood.
+    """The record of an edited program, saying what became of the priors and the likelihood.
 
     At a few draws, the program's own log likelihood is compared with the one that Python works
     out: from its formulas, and from the program's expected values.
     """
     at = analysis.fitted(record).spaced(_COMPARED_DRAWS)
-    target = _log_likelihood(running, engine, analysis.fitted(record).sampled(), at)
+    points = _points(running.source, analysis.fitted(record).sampled(), at)
+    posterior, prior = (
+        _log_densities(engine, running.source, running.data, points, flag) for flag in (0, 1)
+    )
+    with np.errstate(invalid="ignore"):
+        target = posterior - prior
+    record = _noting(record, priors_edited=not _has_bundled_priors(engine, job, points, prior))
     outputs = record.provenance["expected_outputs"]
 
     def agrees(expected_outputs: Sequence[str]) -> bool:
@@ -110,24 +116,36 @@ def _noting(record: Record, **provenance: Any) -> Record:
     return replace(record, provenance={**record.provenance, **provenance})
 
 
-def _log_likelihood(running: Running, engine: Engine, draws: Draws, at: Ints) -> Floats:
-    """The program's log density at these draws, less what it is from the priors alone."""
-    blocks = running.source.variables()
+def _points(source: Source, draws: Draws, at: Ints) -> list[Values]:
+    blocks = source.variables()
     parameters: Mapping[str, Floats] = {
         name: values.reshape(-1, *values.shape[2:])
         for name, values in draws.variables.items()
         if blocks.get(name) == "parameters"
     }
-    points = [{name: values[k] for name, values in parameters.items()} for k in at]
+    return [{name: values[k] for name, values in parameters.items()} for k in at]
+
+
+def _log_densities(
+    engine: Engine, source: Source, data: Values, points: Sequence[Values], prior_only: int
+) -> Floats:
     try:
-        posterior, prior = (
-            engine.log_densities(running.source, {**running.data, "prior_only": flag}, points)
-            for flag in (0, 1)
-        )
+        return engine.log_densities(source, {**data, "prior_only": prior_only}, points)
     except (EngineError, InputError):
-        return np.full(len(at), np.nan)
-    with np.errstate(invalid="ignore"):
-        return posterior - prior
+        return np.full(len(points), np.nan)
+
+
+def _has_bundled_priors(
+    engine: Engine, job: Job, points: Sequence[Values], log_prior: Floats
+) -> bool:
+    """Whether the bundled program gives this log prior. False where it cannot be asked."""
+    from pystan_models.inference.engines import embedded
+
+    bundled = Source.read(job.program.path)
+    if bundled.fingerprint != releases(job.program)[-1].fingerprint:
+        return False
+    quickest = engine if embedded.PROBLEM else embedded.EmbeddedEngine()  # it needs no compiling
+    return _differ_by_a_constant(_log_densities(quickest, bundled, job.data, points, 1), log_prior)
 
 
 def _differ_by_a_constant(ours: Floats, target: Floats) -> bool:

@@ -138,6 +138,11 @@ class Fitted:
         return bool(self.record.provenance.get("program_edited"))
 
     @property
+    def priors_edited(self) -> bool:
+        """Whether the priors that were sampled may differ from those in the record's table."""
+        return bool(self.record.provenance.get("priors_edited", self.edited))
+
+    @property
     def _likelihood(self) -> str:
         # An edited fit that was saved without this may have any likelihood.
         unknown = Likelihood.EDITED if self.edited else Likelihood.BUNDLED
