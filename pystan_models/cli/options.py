@@ -90,15 +90,21 @@ def _profiles(_: click.Context, __: click.Parameter, given: Sequence[str]) -> An
     return combinations({name: _values(text) for name, text in pairs(given, "age=50,60").items()})
 
 
-def read_schedules(_: click.Context, __: click.Parameter, given: Sequence[str]) -> Any:
-    """A lone number above 0 is the time between screens; anything else lists the screens."""
+def read_schedules(
+    _: click.Context, __: click.Parameter, given: Sequence[str], ages: bool = False
+) -> Any:
+    """A lone number is the time between screens; several, or one with a comma, list the screens.
+
+    A lone 0 is one screen at time 0, unless the screens are listed by their ``ages``.
+    """
+    forms = "years, ages like 50,52,55" if ages else "a number, a list like 0,1,3"
     schedules: list[float | list[float]] = []
     for text in given:
         try:
             times = [] if text == "none" else list(map(float, text.replace(",", " ").split()))
         except ValueError:
-            raise click.BadParameter(f"give a number, a list like 0,1,3, or none: {text}") from None
-        regular = len(times) == 1 and times[0] != 0 and "," not in text
+            raise click.BadParameter(f"give {forms}, or none: {text}") from None
+        regular = len(times) == 1 and "," not in text and (ages or times[0] != 0)
         schedules.append(times[0] if regular else times)
     return tuple(schedules)
 

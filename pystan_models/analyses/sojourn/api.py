@@ -15,7 +15,7 @@ from pystan_models.analyses.sojourn.data import read_rounds
 from pystan_models.analyses.sojourn.fitted import FittedSojourn
 from pystan_models.analyses.sojourn.results import SojournFit
 from pystan_models.analyses.sojourn.rounds import Parameters, Rounds, check_lookback
-from pystan_models.analyses.sojourn.schedules import QUANTITIES, Schedules, read_plans
+from pystan_models.analyses.sojourn.schedules import QUANTITIES, outcomes
 from pystan_models.arguments import positive_number
 from pystan_models.errors import InputError, listing
 from pystan_models.inference.analysis import Analysis
@@ -26,6 +26,7 @@ from pystan_models.inference.priors import Priors, PriorsLike
 from pystan_models.inference.record import Study
 from pystan_models.reporting.text import counted
 from pystan_models.tables.reading import TableLike
+from pystan_models.tables.schedules import Schedules, plans_by_time
 
 SOJOURN = Analysis(
     result=SojournFit,
@@ -183,7 +184,7 @@ def compare_schedules(
         raise InputError(f"sensitivity must lie from 0 to 1, such as 0.9, not {sensitivity!r}.")
     lookback, people = check_lookback(lookback), positive_number("people", people)
     rows = [
-        (plan.name, len(plan.times), *plan.outcomes(at, lookback, people)[0])
-        for plan in read_plans(schedules, horizon)
+        (plan.name, len(plan.times), *outcomes(plan, at, lookback, people)[0])
+        for plan in plans_by_time(schedules, horizon)
     ]
     return pd.DataFrame(rows, columns=["schedule", "screens", *QUANTITIES])

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from pystan_models.analyses.sojourn.rounds import (
-    MOST_SCREENS,
     NEVER,
     History,
     Rounds,
@@ -21,6 +20,7 @@ from pystan_models.tables import cells
 from pystan_models.tables.columns import require_each
 from pystan_models.tables.options import option
 from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.schedules import MOST_SCREENS
 from pystan_models.tables.table import Table
 
 COLUMN = "previous_screens"

@@ -11,12 +11,13 @@ from pystan_models.analyses.sojourn import checks
 from pystan_models.analyses.sojourn.classical.profile import coordinates, outline
 from pystan_models.analyses.sojourn.fitted import FittedSojourn
 from pystan_models.analyses.sojourn.rounds import Parameters, check_lookback
-from pystan_models.analyses.sojourn.schedules import QUANTITIES, Schedules, read_plans, read_times
+from pystan_models.analyses.sojourn.schedules import QUANTITIES, outcomes
 from pystan_models.arguments import positive_number
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
+from pystan_models.tables.schedules import Schedules, plans_by_time, read_times
 from pystan_models.tables.table import column_names
 
 if TYPE_CHECKING:
@@ -153,7 +154,7 @@ class SojournFit(Fit[FittedSojourn]):
         usual = self.fitted.rounds.usual_gap
         if schedules is None:
             schedules = [usual * times for times in (0.5, 1, 1.5, 2)]
-        plans = read_plans(schedules, horizon, 6 * usual)
+        plans = plans_by_time(schedules, horizon, 6 * usual)
         names = [plan.name for plan in plans]
         if against is not None:
             check_choice("against", against, names)
@@ -161,7 +162,7 @@ class SojournFit(Fit[FittedSojourn]):
         people = positive_number("people", people)
 
         def values(at: Parameters) -> Floats:
-            each = [plan.outcomes(at, reach, people) for plan in plans]
+            each = [outcomes(plan, at, reach, people) for plan in plans]
             base = 0 if against is None else each[names.index(against)]
             return np.hstack([outcome - base for outcome in each])
 

@@ -21,7 +21,6 @@ from pystan_models.tables.table import collapse
 History = tuple[float, ...]
 
 NEVER = "none"  # a history with no screen, in a table
-MOST_SCREENS = 200  # in a history or a schedule
 _ENDLESS = 1e100  # stands for infinity where that would be multiplied by 0
 _CELLS_AT_ONCE = 20_000  # few enough to stay in the processor's cache
 
