@@ -15,7 +15,7 @@ import numpy as np
 
 import pystan_models as psm
 from common import machine, peak_megabytes, timed
-from pystan_models.analyses.natural_history import prepare_natural_history
+from pystan_models.analyses.natural_history.api import NATURAL_HISTORY
 from pystan_models.inference.engines import embedded
 from pystan_models.inference.source import Source
 
@@ -51,7 +51,7 @@ def gradient(source, data, suffix=""):
 
 
 def bundled(tables, **options):
-    job = prepare_natural_history(*tables, age_breaks=BREAKS, **options)
+    job = NATURAL_HISTORY.prepare(*tables, age_breaks=BREAKS, **options)
     return gradient(Source.read(job.program.path), job.data, "_free")
 
 

@@ -6,9 +6,9 @@ from .analyses.latent_class.api import accuracy_against_reference as accuracy_ag
 from .analyses.latent_class.api import fit_latent_class as fit_latent_class
 from .analyses.latent_class.results import LatentClassFit as LatentClassFit
 from .analyses.latent_class.simulate import simulate_latent_class as simulate_latent_class
-from .analyses.natural_history import NaturalHistoryFit as NaturalHistoryFit
-from .analyses.natural_history import fit_natural_history as fit_natural_history
-from .analyses.natural_history import simulate_natural_history as simulate_natural_history
+from .analyses.natural_history.results import NaturalHistoryFit as NaturalHistoryFit
+from .analyses.natural_history.api import fit_natural_history as fit_natural_history
+from .analyses.natural_history.simulate import simulate_natural_history as simulate_natural_history
 from .analyses.onset.api import assess_detection_bias as assess_detection_bias
 from .analyses.onset.api import fit_diagnosis as fit_diagnosis
 from .analyses.onset.api import fit_onset as fit_onset

@@ -7,7 +7,7 @@
  * if they had no clinical cancer before their first screen.
  *
  * This extends Model I of Jiang (2014, chapter 4) from counts to individual histories. Jiang's
- * symbols: onset_rate J, clinical_rate lambda, 1 - sensitivity beta.
+ * symbols: onset_rate J, 1 / mean_sojourn lambda, 1 - sensitivity beta.
  */
 functions {
   #include functions/priors.stan
@@ -17,20 +17,12 @@ data {
   #include data/natural_history.stan
 }
 transformed data {
-  // Measuring from a central age keeps exp(clinical_rate * age) within floating point.
+  // Measuring from a central age keeps exp(age / mean_sojourn) within floating point.
   real centre = (min(age[entry_at]) + max(age)) / 2;
   vector[n_bands] band_start = age[first_age[1:n_bands]] - centre;
   vector[n_entries] entry_age = age[entry_at] - centre;
   vector[n_histories] exit_age = age[exit_at] - centre;
   matrix[n_ages, 2] line = append_col(rep_vector(1, n_ages), age - centre);
-
-  int most_steps = max(block_steps);
-  array[n_blocks + 1] int first_history = rep_array(1, n_blocks + 1);
-  array[n_blocks + 1] int first_step = rep_array(1, n_blocks + 1);
-  for (b in 1:n_blocks) {
-    first_history[b + 1] = first_history[b] + block_size[b];
-    first_step[b + 1] = first_step[b] + block_size[b] * block_steps[b];
-  }
 }
 parameters {
   vector<lower=sensitivity_lower, upper=sensitivity_upper>[sensitivity_n_free] sensitivity_free;
@@ -54,42 +46,31 @@ transformed parameters {
 model {
   target += lprior;
   if (!prior_only) {
-    real clinical_rate = 1 / mean_sojourn;
-    vector[n_ages] F = onset_probability(onset_rate, band_start, first_age, line);
-    vector[n_ages] G = weighted_onsets(onset_rate, clinical_rate, band_start, first_age, line);
+    // Onsets up to each age, in people who are never screened.
+    vector[n_ages] onsets = onset_probability(onset_rate, band_start, first_age, line);
+    vector[n_ages] weighted_onsets
+      = weighted_onset_probability(onset_rate, mean_sojourn, band_start, first_age, line);
 
-    // Of all onsets up to exit, the last negative screen rules out the share `sensitivity` of those
-    // before it. The screen before rules out that share of what the last one missed, and so on.
-    vector[most_steps] weight;
-    weight[1] = 1;
-    real share = sensitivity;
-    for (j in 2:most_steps) {
-      weight[j] = -share;
-      share *= 1 - sensitivity;
-    }
-
-    // The probability of each history's negative screens, and an undetected cancer at its exit.
+    // The probability of each history's negative screens, with each hidden state at its exit.
+    vector[n_histories] no_onset = 1 - onsets[exit_at];
     vector[n_histories] indolent
-      = sum_over_steps(F, indolent_fraction * weight, step_at, n_histories, block_size, block_steps,
-                       first_history, first_step);
+      = indolent_fraction * missed_by_screens(onsets, sensitivity, step_at, block_size, block_steps);
     vector[n_histories] progressive
-      = sum_over_steps(G, (1 - indolent_fraction) * weight, step_at, n_histories, block_size,
-                       block_steps, first_history, first_step)
-        .* exp(-clinical_rate * exit_age);
+      = (1 - indolent_fraction)
+        * still_preclinical(
+            missed_by_screens(weighted_onsets, sensitivity, step_at, block_size, block_steps),
+            mean_sojourn, exit_age);
     vector[n_histories] undetected = indolent + progressive;
 
-    if (n_censored > 0) {  // no onset, or an undetected cancer
-      target += dot_product(count[censored], log1p(undetected[censored] - F[exit_at[censored]]));
-    }
-    if (n_detected > 0) {
-      target += dot_product(count[detected], log(sensitivity * undetected[detected]));
-    }
-    if (n_clinical > 0) {
-      target += dot_product(count[clinical], log(clinical_rate * progressive[clinical]));
-    }
+    // How each history ends: with no diagnosis, with a positive screen, or with symptoms.
+    target += people_log_likelihood(count[censored], (no_onset + undetected)[censored]);
+    target += people_log_likelihood(count[detected], sensitivity * undetected[detected]);
+    target += people_log_likelihood(count[clinical], progressive[clinical] / mean_sojourn);
 
-    // Divide by the probability of no clinical cancer before the first screen.
-    vector[n_entries] gone = F[entry_at] - exp(-clinical_rate * entry_age) .* G[entry_at];
-    target += -dot_product(entry_count, log1m((1 - indolent_fraction) * gone));
+    // All of it is given no clinical cancer before the first screen.
+    vector[n_entries] clinical_before_entry
+      = (1 - indolent_fraction)
+        * (onsets[entry_at] - still_preclinical(weighted_onsets[entry_at], mean_sojourn, entry_age));
+    target += -people_log_likelihood(entry_count, 1 - clinical_before_entry);
   }
 }

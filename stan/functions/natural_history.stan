@@ -1,5 +1,6 @@
 /*
- * Closed forms for a cancer that starts at a rate that is constant within bands of age.
+ * Closed forms for a cancer that starts at a rate that is constant within bands of age, and for
+ * what a person's negative screens leave of it.
  *
  * Ages are sorted and measured from a central age. Band k starts at band_start[k], and holds the
  * ages from position first_age[k] to the one before first_age[k + 1]. `line` has a row (1, age) for
@@ -13,7 +14,7 @@ vector onset_intercepts(vector onset_rate, data vector band_start) {
   return cumulative_sum((onset_rate - earlier_rate) .* band_start);
 }
 
-/** F(age): the probability of an onset by each age. Its density is f. */
+/** The probability of an onset by each age (F in the manual). */
 vector onset_probability(vector onset_rate, data vector band_start, data array[] int first_age,
                          data matrix line) {
   vector[rows(onset_rate)] intercept = onset_intercepts(onset_rate, band_start);
@@ -26,18 +27,18 @@ vector onset_probability(vector onset_rate, data vector band_start, data array[]
 }
 
 /**
- * G(age): the integral of f(u) exp(clinical_rate * u) over onset ages u up to each age.
+ * The same, with an onset at age u weighted by exp(u / mean_sojourn) (G in the manual).
  *
- * Times exp(-clinical_rate * t), it is the probability that a progressive cancer has started by
- * that age and is not yet clinical at the later age t.
+ * The chance that a sojourn lasts from u to t is that weight times one that depends on t alone. So
+ * one sum over onsets serves every later age, and `still_preclinical` completes it.
  */
-vector weighted_onsets(vector onset_rate, real clinical_rate, data vector band_start,
-                       data array[] int first_age, data matrix line) {
+vector weighted_onset_probability(vector onset_rate, real mean_sojourn, data vector band_start,
+                                  data array[] int first_age, data matrix line) {
   int n_bands = rows(onset_rate);
   vector[n_bands] intercept = onset_intercepts(onset_rate, band_start);
-  vector[n_bands] slope = clinical_rate - onset_rate;
+  vector[n_bands] slope = 1 / mean_sojourn - onset_rate;
   vector[n_bands] scale = onset_rate ./ slope;
-  // The constants that make G start at 0 and join up from band to band.
+  // The constants that make it start at 0 and join up from band to band.
   vector[n_bands] constant = cumulative_sum((append_row(0, head(scale, n_bands - 1)) - scale)
                                             .* exp(intercept + slope .* band_start));
   vector[rows(line)] result;
@@ -49,22 +50,49 @@ vector weighted_onsets(vector onset_rate, real clinical_rate, data vector band_s
   return result;
 }
 
+/** From weighted onsets, the probability of one whose sojourn has not ended by each age. */
+vector still_preclinical(vector weighted_onsets, real mean_sojourn, data vector age) {
+  return weighted_onsets .* exp((-1 / mean_sojourn) * age);
+}
+
 /**
- * For each history, the sum of weight[j] * total[age] over its steps: its exit, its last negative
- * screen, the one before, and so on. `total` is F or G.
+ * For each history, the part of `onsets` up to its exit that all its negative screens missed.
  *
- * Histories come in blocks with the same number of steps. Block b has block_size[b] histories, from
- * first_history[b] on. From first_step[b] on, step_at lists the first step of each, then the second.
+ * The last screen rules out the share `sensitivity` of the onsets before it. The one before rules
+ * out that share of what the last one missed, and so on. So this is a weighted sum of `onsets` over
+ * a history's steps: its exit, its last negative screen, the one before, ...
+ *
+ * Histories come in blocks with the same number of steps, which makes each block one product of a
+ * matrix and the weights. For each block in turn, step_at lists every first step, then every second.
  */
-vector sum_over_steps(vector total, vector weight, data array[] int step_at, data int n_histories,
-                      data array[] int block_size, data array[] int block_steps,
-                      data array[] int first_history, data array[] int first_step) {
-  vector[n_histories] result;
-  for (b in 1:size(block_size)) {
-    result[first_history[b]:(first_history[b + 1] - 1)]
-      = to_matrix(total[step_at[first_step[b]:(first_step[b + 1] - 1)]], block_size[b],
-                  block_steps[b])
-        * head(weight, block_steps[b]);
+vector missed_by_screens(vector onsets, real sensitivity, data array[] int step_at,
+                         data array[] int block_size, data array[] int block_steps) {
+  vector[max(block_steps)] weight;
+  weight[1] = 1;
+  real ruled_out = sensitivity;
+  for (j in 2:max(block_steps)) {
+    weight[j] = -ruled_out;
+    ruled_out *= 1 - sensitivity;
   }
-  return result;
+
+  vector[sum(block_size)] missed;
+  int histories = 0;
+  int steps = 0;
+  for (b in 1:size(block_size)) {
+    int n = block_size[b];
+    int m = block_steps[b];
+    missed[(histories + 1):(histories + n)]
+      = to_matrix(onsets[step_at[(steps + 1):(steps + n * m)]], n, m) * head(weight, m);
+    histories += n;
+    steps += n * m;
+  }
+  return missed;
+}
+
+/** The log likelihood of so many people with each of these probabilities. There may be none. */
+real people_log_likelihood(data vector count, vector probability) {
+  if (rows(count) == 0) {
+    return 0;
+  }
+  return dot_product(count, log(probability));
 }

@@ -9,7 +9,8 @@ from natural_history.twin import Truth
 
 import pystan_models as psm
 from helpers import EMBEDDED, log_likelihood
-from pystan_models.analyses.natural_history import checks, layout, prepare_natural_history
+from pystan_models.analyses.natural_history import checks, data
+from pystan_models.analyses.natural_history.api import NATURAL_HISTORY
 from pystan_models.analyses.natural_history.cohort import Disease
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
@@ -26,7 +27,7 @@ def test_each_persons_likelihood_equals_numerical_integration():
     visits, people = small(40, dropout_rate=0.05, entry_ages=(36, 70))
     assert people["outcome"].nunique() == 3
     truths = [BASE, replace(BASE, mean_sojourn=50, sensitivity=0.3)]
-    job = prepare_natural_history(visits, people, age_breaks=BASE.age_breaks)
+    job = NATURAL_HISTORY.prepare(visits, people, age_breaks=BASE.age_breaks)
     pointwise = checks.pointwise(job.rows, as_draws(*truths))
     values = pointwise.log_likelihood(np.arange(40))[:, pointwise.kind]
     expected = [[t.log_likelihood(visits, people[k : k + 1]) for k in range(40)] for t in truths]
@@ -34,7 +35,7 @@ def test_each_persons_likelihood_equals_numerical_integration():
 
 
 def test_total_over_collapsed_people_equals_stans():
-    job = prepare_natural_history(*on_birthdays(2000), age_breaks=BASE.age_breaks)
+    job = NATURAL_HISTORY.prepare(*on_birthdays(2000), age_breaks=BASE.age_breaks)
     point = {f"{k}_free": np.atleast_1d(v) for k, v in asdict(BASE).items() if k != "age_breaks"}
     pointwise = checks.pointwise(job.rows, as_draws(BASE))
     assert pointwise.kind.max() < 500
@@ -42,15 +43,15 @@ def test_total_over_collapsed_people_equals_stans():
 
 
 def test_people_line_up_whether_or_not_ages_were_rounded(monkeypatch):
-    monkeypatch.setattr(layout, "MOST_EXACT_AGES", 10)
-    jobs = [prepare_natural_history(*small(), age_breaks=40, exact_ages=e) for e in (True, False)]
+    monkeypatch.setattr(data, "MOST_EXACT_AGES", 10)
+    jobs = [NATURAL_HISTORY.prepare(*small(), age_breaks=40, exact_ages=e) for e in (True, False)]
     assert (jobs[0].rows.age != jobs[1].rows.age).any()
     np.testing.assert_array_equal(*(checks.pointwise(j.rows, as_draws(BASE)).outcome for j in jobs))
 
 
 def test_at_the_truth_every_count_is_as_expected_and_every_cancer_is_counted():
     visits, people = small(20_000, dropout_rate=0.03, attendance=0.6)
-    job = prepare_natural_history(visits, people, age_breaks=TRUTH["age_breaks"])
+    job = NATURAL_HISTORY.prepare(visits, people, age_breaks=TRUTH["age_breaks"])
     made = checks.replicate(job.rows, as_draws(*[Truth(**TRUTH)] * 20), np.random.default_rng(1))
     expected = made.simulated.mean(axis=0)
     assert (abs(made.observed["observed"] - expected) <= 4 * np.sqrt(expected + 1)).all()
@@ -65,7 +66,7 @@ def test_wild_draws_give_finite_counts():
         replace(BASE, onset_rate=(50,) * 4, mean_sojourn=1e-3, sensitivity=1, indolent_fraction=0),
         replace(BASE, onset_rate=(0,) * 4, mean_sojourn=1e9, indolent_fraction=1),
     ]
-    rows = prepare_natural_history(*small(), age_breaks=BASE.age_breaks).rows
+    rows = NATURAL_HISTORY.prepare(*small(), age_breaks=BASE.age_breaks).rows
     made = checks.replicate(rows, as_draws(*wild), np.random.default_rng(1))
     assert np.isfinite(made.simulated).all()
     assert np.isfinite(checks.pointwise(rows, as_draws(*wild)).total(2)).all()
@@ -116,6 +117,6 @@ def test_ages_in_whole_years_are_doubted(offset):
     visits, people = small(500)
     visits["age"] = np.floor(visits["age"]) + offset
     people["exit_age"] = np.floor(people["exit_age"]) + offset
-    (caution,) = prepare_natural_history(visits, people, age_breaks=40).study.cautions
+    (caution,) = NATURAL_HISTORY.prepare(visits, people, age_breaks=40).study.cautions
     assert "whole years" in caution
-    assert not prepare_natural_history(*on_birthdays(500), age_breaks=40).study.cautions
+    assert not NATURAL_HISTORY.prepare(*on_birthdays(500), age_breaks=40).study.cautions

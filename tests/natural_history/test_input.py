@@ -7,14 +7,14 @@ import pytest
 from natural_history.cohorts import small, tables
 
 import pystan_models as psm
-from pystan_models.analyses.natural_history import prepare_natural_history
+from pystan_models.analyses.natural_history.api import NATURAL_HISTORY
 from pystan_models.inference.record import to_json
 
 SOUND = ("Bo", [(50, 0), (52, 0)], 55, "censored")
 
 
 def prepare(visits, people, **options):
-    return prepare_natural_history(visits, people, **{"age_breaks": [40, 60]} | options)
+    return NATURAL_HISTORY.prepare(visits, people, **{"age_breaks": [40, 60]} | options)
 
 
 @pytest.mark.parametrize(

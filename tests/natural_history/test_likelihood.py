@@ -10,7 +10,7 @@ from natural_history.twin import Truth
 
 import pystan_models as psm
 from helpers import log_likelihood
-from pystan_models.analyses.natural_history import prepare_natural_history
+from pystan_models.analyses.natural_history.api import NATURAL_HISTORY
 
 NAMES = ("sensitivity", "mean_sojourn", "indolent_fraction", "onset_rate")
 BASE = Truth((40, 52, 55.5, 70), (0.004, 0.02, 0.001, 0.05), 3.1, 0.7, 0.2)
@@ -32,7 +32,7 @@ AWKWARD = tables(
 
 def stan(truth, visits, people, fixed=(), **options):
     priors = {name: psm.Fixed(getattr(truth, name)) for name in fixed}
-    job = prepare_natural_history(
+    job = NATURAL_HISTORY.prepare(
         visits, people, age_breaks=truth.age_breaks, priors=priors, **options
     )
     free = {f"{n}_free": np.atleast_1d(getattr(truth, n)) for n in NAMES if n not in fixed}
@@ -87,7 +87,7 @@ def test_one_person(history):
 def test_identical_histories_reach_stan_once():
     visits, people = AWKWARD
     copies = [pd.concat([t.assign(id=t["id"] + str(k)) for k in range(7)]) for t in AWKWARD]
-    data = prepare_natural_history(*copies, age_breaks=BASE.age_breaks).data
+    data = NATURAL_HISTORY.prepare(*copies, age_breaks=BASE.age_breaks).data
     assert (data["n_histories"], data["count"].sum()) == (len(people) - 1, 7 * len(people))
     assert stan(BASE, *copies) == pytest.approx(7 * stan(BASE, visits, people))
 
@@ -95,7 +95,7 @@ def test_identical_histories_reach_stan_once():
 def test_ages_to_the_day_are_declared_and_leave_the_posterior_as_it_is():
     both = small(10_000, rounds=6)
     rounded, exact = (
-        prepare_natural_history(*both, age_breaks=[40, 58], exact_ages=e) for e in (False, True)
+        NATURAL_HISTORY.prepare(*both, age_breaks=[40, 58], exact_ages=e) for e in (False, True)
     )
     assert "nearest day" in rounded.study.notes[0]
     assert not exact.study.notes

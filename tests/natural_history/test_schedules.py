@@ -10,6 +10,7 @@ import pystan_models as psm
 from helpers import assert_recovers, row
 from pystan_models.analyses.natural_history.cohort import Disease, outcomes
 from pystan_models.analyses.natural_history.mortality import Mortality
+from pystan_models.tables.schedules import Plan
 
 # Each quantity as a ratio of sums over the columns of `lives`.
 RATIOS = {
@@ -33,7 +34,7 @@ def exact(truth, screens, start, horizon, life_table=None, people=1):
         np.array(truth.age_breaks), np.array([truth.onset_rate]), *np.array(scalars, float)[:, None]
     )
     mortality = None if life_table is None else Mortality.read(life_table, start, horizon)
-    found = outcomes(disease, np.array(screens), start, horizon, mortality, people)
+    found = outcomes(disease, Plan("", tuple(screens), start, horizon), mortality, people)
     return {name: values[0] for name, values in found.items()}
 
 

@@ -1,21 +1,21 @@
 """Calibration of the natural history program."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pystan_models.analyses.natural_history import fit_natural_history, simulate_natural_history
+from pystan_models.analyses.natural_history.api import fit_natural_history
+from pystan_models.analyses.natural_history.simulate import simulate_natural_history
 from pystan_models.inference.distributions import Beta, Fixed, LogNormal
-from pystan_models.inference.fit import Fit
 from pystan_models.inference.sampler import Sampler
-from pystan_models.inference.trial import Trial
+from pystan_models.inference.trial import Drawn, Trial
 
 
 def _draw(
     bands: Mapping[str, float], indolent: bool, design: Mapping[str, Any], rng: np.random.Generator
-) -> tuple[Mapping[str, float], Callable[..., Fit]]:
+) -> Drawn:
     """A common cancer, so that a small cohort says something and its selection at entry matters."""
     truth: dict[str, Any] = {
         "sensitivity": rng.beta(7, 3),
@@ -40,19 +40,10 @@ def _draw(
 
 _IRREGULAR = {"rounds": 4, "attendance": 0.7, "dropout_rate": 0.03}
 _REGULAR = {"rounds": 4, "attendance": 1, "jitter": 0, "entry_ages": (50, 50)}
-_FORGETFUL = ("weight[j] = -share;", "weight[j] = 0;")  # a negative screen rules nothing out
+_FORGETFUL = ("weight[j] = -ruled_out;", "weight[j] = 0;")  # a negative screen rules nothing out
 _SHORT = Sampler(chains=1, warmup=200, draws=300, adapt_delta=0.9)
-TRIALS = [
-    Trial(
-        "natural_history-indolent",
-        partial(_draw, {"40-60": 40, "60+": 60}, True, _IRREGULAR),
-        _FORGETFUL,
-        _SHORT,
-    ),
-    Trial(
-        "natural_history-all_progress",
-        partial(_draw, {"45-53": 45, "53+": 53}, False, _REGULAR),
-        _FORGETFUL,
-        _SHORT,
-    ),
-]
+_DRAWS = {
+    "indolent": partial(_draw, {"40-60": 40, "60+": 60}, True, _IRREGULAR),
+    "all_progress": partial(_draw, {"45-53": 45, "53+": 53}, False, _REGULAR),
+}
+TRIALS = [Trial(f"natural_history-{k}", draw, _FORGETFUL, _SHORT) for k, draw in _DRAWS.items()]

@@ -1,4 +1,4 @@
-"""What cross-validation and predictive checks need from a natural history fit."""
+"""What a user should be told about the histories and estimates, and how well the model fits."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -7,19 +7,30 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from pystan_models.analyses.natural_history.bands import OLDEST, band_labels
 from pystan_models.analyses.natural_history.cohort import Disease
-from pystan_models.analyses.natural_history.histories import (
+from pystan_models.analyses.natural_history.data import (
     CENSORED,
     CLINICAL,
     SCREEN_DETECTED,
     Histories,
+    band_labels,
 )
+from pystan_models.analyses.natural_history.fitted import FittedNaturalHistory
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
+from pystan_models.errors import listing
+from pystan_models.tables.schedules import OLDEST
 from pystan_models.tables.table import collapse
 
+_ENOUGH_DELAYS = 5  # for whole numbers of years to be more than chance
+_ENOUGH_CANCERS = 20  # for the lack of one kind to be more than chance
+_RESTS_ON_PRIOR = 0.25  # of the prior's variance: the data did not halve its SD
+_CLEAR_OF_ZERO = 2.2  # mean / SD of a normal likelihood two standard errors above a bound of 0
+EDITED_PRIORS = (
+    "The edited program's priors may differ from those that prior_influence() and the fit's own "
+    "checks know of. To see how far each estimate rests on them, use prior_vs_posterior()."
+)
 _BLOCK = 200_000  # draws times people held at once
 _TINY = 1e-300
 _AGES = np.arange(0.0, OLDEST, 5)
@@ -35,6 +46,96 @@ _CLASSES = {
 _FOUND_BY_SCREEN, _FOUND_BY_GAP, _FOUND_BY_AGE, _CLINICAL_BY_YEARS, _CLINICAL_BY_AGE, _ROWS = (
     np.cumsum([0, *map(len, _CLASSES.values())]).tolist()
 )
+
+
+def of_histories(histories: Histories, breaks: Floats) -> list[str]:
+    """Signs that the tables were put together in a way that biases the estimates."""
+    censored, detected, clinical = (
+        histories.outcome == code for code in (CENSORED, SCREEN_DETECTED, CLINICAL)
+    )
+    unfollowed = histories.exit_age == histories.last_screen
+    found = []
+    if clinical.any() and censored.any() and unfollowed[censored].mean() > 0.9:
+        found.append(
+            "Nearly every censored person exits at their last screen, yet clinical cancers are "
+            "counted after screens. That overstates interval cancers: exit_age should be the last "
+            "age at which a clinical cancer would have been recorded."
+        )
+    if detected.sum() >= _ENOUGH_CANCERS and not clinical.any():
+        found.append(
+            "There is no clinical cancer. If diagnoses between screens were not collected, the "
+            "estimates are wrong: the model takes it that there were none."
+        )
+    delay = (histories.exit_age - histories.last_screen)[clinical]
+    if len(delay) >= _ENOUGH_DELAYS and (abs(delay - delay.round()) < 1e-6).mean() > 0.9:
+        found.append(
+            "Ages seem to be in whole years, but the model takes them as exact. That overstates "
+            "the mean sojourn and lead time, and understates sensitivity and the indolent "
+            "fraction. Work ages out from dates, to the month or better."
+        )
+    at_first = detected & (histories.exit_age == histories.entry_age)
+    if detected.sum() >= _ENOUGH_CANCERS and not at_first.any():
+        found.append(
+            "No cancer was found at a first screen. If those people were left out, add them: the "
+            "model takes it that there were none."
+        )
+    if (histories.entry_age <= breaks[0]).mean() > 0.05:
+        found.append(
+            f"Over 5% of first screens are at or before the earliest onset ({breaks[0]:g}), when "
+            "the model allows no cancer. Unless that is so, start age_breaks some years earlier."
+        )
+    return found
+
+
+def problems(fitted: FittedNaturalHistory) -> list[str]:
+    shortest = fitted.details["shortest_sojourn"]
+    if fitted.prior_only or not fitted.has("mean_sojourn"):
+        return []
+    if fitted.draws("mean_sojourn").min() > 1.1 * shortest:
+        return []
+    return [
+        f"mean_sojourn reached {shortest:.2g} years, the shortest that can be computed over "
+        "these ages: check that ages are in years, or fit a narrower range of ages."
+    ]
+
+
+def cautions(fitted: FittedNaturalHistory) -> list[str]:
+    """On estimates that rest on their priors."""
+    if fitted.prior_only:
+        return []
+    found = indolent_doubt(fitted)
+    if fitted.priors_edited:
+        return [*found, EDITED_PRIORS]
+    table, priors = fitted.prior_influence(), fitted.record.priors
+    keys = table["quantity"] + ("[" + table["term"] + "]").replace("[]", "")
+    vague = keys.isin(priors.loc[priors["default"], "parameter"]) & (keys != "indolent_fraction")
+    if len(names := keys[vague & (table["prior_share"] > _RESTS_ON_PRIOR)]):
+        found.append(
+            f"The data say little about {listing(names, 8)}, so the default prior matters. "
+            "Give a prior from other studies, or use fewer age_breaks; see prior_influence()."
+        )
+    return found
+
+
+def indolent_doubt(fitted: FittedNaturalHistory) -> list[str]:
+    """A caution if the indolent fraction, and so overdiagnosis, rests on its prior."""
+    rows = fitted.prior_influence().query("quantity == 'indolent_fraction'")
+    if rows.empty:
+        return []
+    draws, (row,) = fitted.draws("indolent_fraction"), rows.itertuples()
+    if row.prior_share > _RESTS_ON_PRIOR and not fitted.priors_edited:
+        return [
+            "The indolent fraction, and so overdiagnosis, rests on its prior: its SD is "
+            f"{row.prior_sd:.2g} before the data and {row.posterior_sd:.2g} after. Report the "
+            "prior with the estimate, and try others."
+        ]
+    if draws.mean() < _CLEAR_OF_ZERO * draws.std():
+        return [
+            "The data cannot tell the indolent fraction from 0. That it, and overdiagnosis "
+            "from it, is estimated above 0 rests on its prior. Report the upper limit, and "
+            "compare with a fit in which indolent_fraction is fixed at 0."
+        ]
+    return []
 
 
 class _Screened:

@@ -8,6 +8,7 @@ from scipy.special import exprel, gammainc
 
 from pystan_models.analyses.natural_history.mortality import Mortality
 from pystan_models.arrays import Floats
+from pystan_models.tables.schedules import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,20 +92,15 @@ def _surfacing(age: float, rate: Floats, mortality: Mortality) -> tuple[Floats, 
 
 
 def outcomes(
-    disease: Disease,
-    screens: Floats,
-    start_age: float,
-    horizon: float,
-    mortality: Mortality | None,
-    people: float,
+    disease: Disease, plan: Plan, mortality: Mortality | None, people: float
 ) -> dict[str, Floats]:
     """Draws of each quantity of `NaturalHistoryFit.compare_schedules`, for one schedule."""
     deaths = mortality or Mortality.none()
     cohort = _Cohort(disease)
-    cohort.live_to(start_age, Mortality.none())
+    cohort.live_to(plan.start, Mortality.none())
     cohort.rescale()
     indolent, progressive, surfacing, lead, interval = np.zeros((5, len(disease.mean_sojourn)))
-    for age in screens:
+    for age in plan.times:
         interval += cohort.live_to(age, deaths)
         idle, active = cohort.screen()
         chance, years = _surfacing(age, 1 / disease.mean_sojourn, deaths)
@@ -112,7 +108,7 @@ def outcomes(
         progressive += active
         surfacing += active * chance
         lead += active * years
-    interval += cohort.live_to(horizon, deaths)
+    interval += cohort.live_to(plan.horizon, deaths)
 
     found = indolent + progressive
     overdiagnosed = {"overdiagnosed_indolent": indolent}

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from pystan_models.analyses.natural_history.bands import OLDEST
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, warn
 from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.schedules import OLDEST
 
 # The columns that a life table may have, in order of preference, and what each holds.
 _MEASURES = {

@@ -33,7 +33,7 @@ def simulate_natural_history(
     dropout_rate: float = 0.0,
     seed: int | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Simulate the two tables that `fit_natural_history` takes: ``visits`` and ``people``.
+    """Simulate screening histories: the tables ``visits`` and ``people`` that the fit takes.
 
     Args:
         people: How many enter. Nobody has had a clinical cancer by then.

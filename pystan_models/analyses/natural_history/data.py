@@ -1,15 +1,18 @@
-"""The tables of visits and people, checked against each other."""
+"""The tables of visits and people, checked against each other, and the bands of age."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from pystan_models.analyses.natural_history.bands import OLDEST
 from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.errors import InputError
 from pystan_models.tables.columns import require_each
 from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.schedules import OLDEST, read_ages
 from pystan_models.tables.table import Table
 
 OUTCOMES = ("censored", "screen_detected", "clinical")
@@ -18,6 +21,9 @@ CENSORED, SCREEN_DETECTED, CLINICAL = range(3)
 _SAME_AGE = 1e-6  # years: two tables may round one age differently
 _LONGEST_WORK_UP = 1.0  # years from a positive screen to the recorded diagnosis
 _NAMED = 3
+_MOST_BANDS = 50
+MOST_EXACT_AGES = 25_000
+_DAYS = 365.25
 
 
 @dataclass(frozen=True)
@@ -224,3 +230,61 @@ def _report(
     if len(places := np.flatnonzero(faulty)):
         more = [f"and {len(places) - _NAMED:,} more like these"] if len(places) > _NAMED else []
         table.problem(column, f"{'; '.join([*map(describe, places[:_NAMED]), *more])}. {remedy}")
+
+
+def to_the_day(histories: Histories) -> Histories:
+    """Round the ages of people with no cancer, if there are more ages than dates could give.
+
+    Stan takes exponentials once for each distinct age. The ages of people with a cancer carry
+    nearly all the information, and are left as they are.
+    """
+    distinct = len(np.union1d(histories.age, histories.exit_age))
+    if distinct <= MOST_EXACT_AGES:
+        return histories
+
+    def rounded(ages: Floats, chosen: Bools) -> Floats:
+        return np.where(chosen, np.round(ages * _DAYS) / _DAYS, ages)
+
+    censored = histories.outcome == CENSORED
+    note = (
+        f"There are {distinct:,} distinct ages, so for speed those of censored people were taken "
+        "to the nearest day. exact_ages=True (--exact-ages) keeps them as they are."
+    )
+    return replace(
+        histories,
+        age=rounded(histories.age, censored[histories.person]),
+        exit_age=rounded(histories.exit_age, censored),
+        notes=[*histories.notes, note],
+    )
+
+
+def read_breaks(age_breaks: ArrayLike) -> Floats:
+    """The age at which each band starts. The last band has no end."""
+    breaks = np.array(read_ages("age_breaks", age_breaks))
+    if not 1 <= len(breaks) <= _MOST_BANDS:
+        raise InputError(
+            f"age_breaks must have from 1 to {_MOST_BANDS} ages, the first being the earliest "
+            f"onset, not {len(breaks)}."
+        )
+    return breaks
+
+
+def band_labels(breaks: Floats) -> list[str]:
+    """Labels such as "50-60" and "60+". A single band is the overall figure, so it has none."""
+    if len(breaks) == 1:
+        return [""]
+    return [*(f"{a:.12g}-{b:.12g}" for a, b in pairwise(breaks)), f"{breaks[-1]:.12g}+"]
+
+
+def follow_up(histories: Histories, breaks: Floats) -> pd.DataFrame:
+    """Screens, person-years and cancers in each band. Earlier screens count in the first."""
+    edges = np.array([0, *breaks[1:], np.inf])
+    entry, exit_age = histories.entry_age, histories.exit_age
+    table = {"term": band_labels(breaks), "screens": np.histogram(histories.age, edges)[0]}
+    table["person_years"] = [
+        (exit_age.clip(start, end) - entry.clip(start, end)).sum()
+        for start, end in zip(breaks, edges[1:], strict=True)
+    ]
+    for code in (SCREEN_DETECTED, CLINICAL):
+        table[OUTCOMES[code]] = np.histogram(exit_age[histories.outcome == code], edges)[0]
+    return pd.DataFrame(table)

@@ -1,7 +1,9 @@
-"""The natural history model in words, for reports."""
+"""The natural history model in words, and the plots and tables that a report adds."""
 
-from collections.abc import Sequence
-
+from pystan_models.analyses.natural_history.fitted import FittedNaturalHistory
+from pystan_models.analyses.natural_history.results import NaturalHistoryFit
+from pystan_models.errors import silenced
+from pystan_models.inference.analysis import Figures, Tables
 from pystan_models.reporting.report import About
 
 _MEANINGS = {
@@ -22,7 +24,9 @@ _JIANG = (
 )
 
 
-def about(breaks: Sequence[float], all_progress: bool) -> About:
+def about(fitted: FittedNaturalHistory) -> About:
+    breaks = fitted.details["age_breaks"]
+    all_progress = fitted.has("indolent_fraction") and not fitted.draws("indolent_fraction").any()
     onset = f"at a constant rate from age {breaks[0]:g}"
     if len(breaks) > 1:
         ages = ", ".join(f"{age:g}" for age in breaks[1:])
@@ -50,3 +54,43 @@ def about(breaks: Sequence[float], all_progress: bool) -> About:
         "likelihood was conditional on no clinical cancer before the first screen.",
         [_JIANG],
     )
+
+
+def figures(fit: NaturalHistoryFit, interval: str, prob: float) -> Figures:
+    if not fit.fitted.formulas_hold:
+        return []
+    words, start, end = _usual_schedules(fit.fitted)
+    with silenced():  # the report has the fit's notes already
+        schedules = fit.plot_schedules(start_age=start, horizon=end, interval=interval, prob=prob)
+    onset = fit.plot_onset_rate(interval=interval, prob=prob)
+    return [("How often a cancer becomes detectable, by age.", onset), (words, schedules)]
+
+
+def tables(fit: NaturalHistoryFit, interval: str, prob: float) -> Tables:
+    made = [("Screens, follow-up and cancers by age", fit.follow_up())]
+    if fit.fitted.formulas_hold:
+        words, start, end = _usual_schedules(fit.fitted)
+        with silenced():
+            table = fit.compare_schedules(
+                start_age=start, horizon=end, interval=interval, prob=prob
+            )
+        made.append((words, table[["schedule", "quantity", "estimate", "lower", "upper"]]))
+    if not fit.fitted.priors_edited:
+        made.append(
+            ("How far each estimate rests on its prior, from 0 to 1", fit.prior_influence())
+        )
+    return made
+
+
+def _usual_schedules(fitted: FittedNaturalHistory) -> tuple[str, int, int]:
+    """Words on screens every 1, 2 and 3 years, and a first and last age that they all share."""
+    start, end = fitted.details["usual_ages"]
+    end = start + 6 * max((end - start) // 6, 1)
+    words = (
+        f"1,000 people screened every 1, 2 or 3 years from age {start} to {end}. Nobody dies, so "
+        "overdiagnosis by death from other causes is left out, and lead times are too long. "
+        "Cancers are counted up to the last screen."
+    )
+    if end > (oldest := fitted.details["ages_seen"][1]):
+        words += f" Nobody was followed beyond age {oldest}."
+    return words, start, end
