@@ -43,6 +43,13 @@ class Groups:
         """Sums within each group of values shaped (stratum, ...)."""
         return np.add.reduceat(values[self.stratum].astype(float), self.starts, axis=0)
 
+    def take(self, positions: Sequence[int]) -> Self:
+        """The groups in these positions, which rise."""
+        labels, terms = ([names[k] for k in positions] for names in (self.labels, self.terms))
+        kept = np.isin(self.group, positions)
+        group = np.searchsorted(positions, self.group[kept])
+        return type(self)(labels, terms, self.stratum[kept], group)
+
     def keys(self) -> pd.DataFrame:
         """``group, term`` for each."""
         return pd.DataFrame({"group": self.labels, "term": self.terms})
