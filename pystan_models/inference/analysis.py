@@ -66,6 +66,8 @@ class Analysis(Generic[F, S]):
         from_expected: The fit's methods that call `Fitted.uses_expected`.
         from_formulas: Those that call `Fitted.uses_formulas`.
         priors_with_jacobians: Priors that ``lprior`` already has on their log or logit scale.
+        has_study_of: Whether a saved fit has a job's data, judged by its study. It is for fits of
+            an earlier release whose hash of the data cannot be worked out again.
         body, function: The fit function as written and as users call it; `fit_function` sets them.
     """
 
@@ -85,6 +87,7 @@ class Analysis(Generic[F, S]):
     from_expected: Sequence[str] = ()
     from_formulas: Sequence[str] = ()
     priors_with_jacobians: Sequence[str] = ()
+    has_study_of: Callable[[S, Job], bool] | None = None
     body: Callable[..., Job | S] = field(init=False)
     function: Callable[..., F] = field(init=False)
 

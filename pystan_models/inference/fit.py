@@ -11,7 +11,7 @@ import pandas as pd
 from pystan_models.arrays import Floats
 from pystan_models.checks import prior_sensitivity
 from pystan_models.checks.loo import Loo, leave_one_out, ranking
-from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.errors import InputError, check_choice, listing, warn
 from pystan_models.inference.analysis import Analysis, S
 from pystan_models.inference.calls import Call, Run
 from pystan_models.inference.distributions import LogitNormal, LogNormal
@@ -97,11 +97,15 @@ class Fit(Results[S]):
             raise InputError(f"Give the tables that were fitted: {listing(names)}.")
         named = dict(zip(names, tables, strict=True))
         job = self._analysis.prepare(**named, **provenance["arguments"])
-        if not has_data_of(provenance, job.program, job.data, checked_extra(run.get("extra_data"))):
-            raise InputError(
-                "These tables do not give the data that were fitted. Give the same ones, read with "
-                "the same options, or fit again."
-            )
+        extra, has_study_of = checked_extra(run.get("extra_data")), self._analysis.has_study_of
+        if not has_data_of(provenance, job.program, job.data, extra):
+            if not (has_study_of and has_study_of(self.fitted, job)):
+                raise InputError(
+                    "These tables do not give the data that were fitted. Give the same ones, read "
+                    "with the same options, or fit again."
+                )
+            if extra:
+                warn("The tables are those that were fitted, but extra_data could not be checked.")
         in_place = Source.read(job.program.path).sha256 == provenance["program_sha256"]
         if self.fitted.edited and not in_place and "program" not in run:
             raise InputError(
