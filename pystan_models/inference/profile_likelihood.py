@@ -3,11 +3,17 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pystan_models.arrays import Floats
 
 # Takes and returns arrays shaped (search, point).
 Curves = Callable[[Floats], Floats]
+# Gives the profile deviance at each search's point, and its slope there if that is known.
+Deviance = Callable[[Floats], tuple[ArrayLike, ArrayLike | None]]
+
+_MOST_STEPS = 100
+_LONGEST_STEP = 5  # the searches are on log scales
 
 
 def highest(curves: Curves, grid: Floats, heights: Floats) -> tuple[Floats, Floats]:
@@ -23,20 +29,67 @@ def highest(curves: Curves, grid: Floats, heights: Floats) -> tuple[Floats, Floa
     return points[each, best], heights[each, best]
 
 
+def crossing(
+    deviance: Deviance,
+    cutoff: float,
+    inside: ArrayLike,
+    end: ArrayLike,
+    guess: ArrayLike | None = None,
+    tolerance: float = 1e-7,
+) -> Floats:
+    """Where each profile deviance rises to the cutoff, or else ``end``; NaN if the search fails.
+
+    It takes Newton's or secant steps on the root of the deviance, which is nearly straight, and
+    halves the bracket where they leave it or gain little.
+
+    Args:
+        deviance, cutoff: The profiles, and the chi-squared quantile.
+        inside: A point at which the deviance is below the cutoff.
+        end: How far to search, either way. It may be infinite if there is a guess and a slope.
+        guess: The first point to try; by default, half-way.
+        tolerance: That of the root of the deviance.
+    """
+    side = np.where(np.less(end, inside), -1, 1)  # so that every search runs upwards
+    low, end = side * inside, side * end
+    at = (low + end) / 2 if guess is None else np.minimum(side * guess, end)
+    high = np.full(side.shape, np.inf)  # the nearest point that was found to be outside
+    found, before, gap_before = (np.full(side.shape, np.nan) for _ in range(3))
+    for _ in range(_MOST_STEPS):
+        value, slope = deviance(side * at)
+        with np.errstate(all="ignore"):
+            root = np.sqrt(np.maximum(value, 1e-300))
+            gap = np.sqrt(cutoff) - root
+            rate = (gap_before - gap) / (at - before) if slope is None else side * slope / root / 2
+            step = gap / np.maximum(rate, 1e-300)
+            low, high = np.where(gap > 0, at, low), np.where(gap > 0, high, at)
+            near = (abs(gap) < tolerance) & (abs(step) < 10 * tolerance)
+            done = np.isnan(found) & (near | (np.minimum(high, end) - low < tolerance / 1000))
+            found = np.where(done, np.minimum(np.where(near, at + step, at), end), found)
+            if not np.isnan(found).any():
+                break
+            onward = np.fmin(at + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), end)
+            gains = (low < onward) & (onward < high) & ~(abs(gap) > abs(gap_before) / 2)
+            before, gap_before = at, gap
+            onward = np.where(gains | np.isinf(high), onward, (low + high) / 2)
+            at = np.where(np.isnan(found), onward, at)
+    return np.asarray(side * found)
+
+
 def outermost(
-    curves: Curves, grid: Floats, heights: Floats, peak: Floats, level: float
-) -> tuple[Floats, Floats]:
-    """The first and last places where each curve reaches the level, or else its peak."""
-    reached = np.where(heights >= level, grid, peak[:, None])
-    low, high = np.minimum(reached.min(axis=1), peak), np.maximum(reached.max(axis=1), peak)
+    deviances: Curves, cutoff: float, grid: Floats, on_grid: Floats, best: Floats, least: Floats
+) -> Floats:
+    """The first and last places where each deviance is within the cutoff, shaped (2, search).
+
+    ``on_grid`` has the deviances on a grid, and ``least`` those at each one's ``best`` place, which
+    stands for both if it is not within the cutoff.
+    """
+    within = np.where(on_grid <= cutoff, grid, best[:, None])
+    low, high = np.minimum(within.min(axis=1), best), np.maximum(within.max(axis=1), best)
     below = grid[np.maximum(np.searchsorted(grid, low, "left") - 1, 0)]
     above = grid[np.minimum(np.searchsorted(grid, high, "right"), len(grid) - 1)]
-    inside, outside = np.column_stack([low, high]), np.column_stack([below, above])
-    for _ in range(26):
-        middle = (inside + outside) / 2
-        holds = curves(middle) >= level
-        inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)
-    return inside[:, 0], inside[:, 1]
+    inside = np.column_stack([low, high])
+    end = np.where(least[:, None] < cutoff - 1e-9, np.column_stack([below, above]), inside)
+    return crossing(lambda at: (deviances(at), None), cutoff, inside, end).T
 
 
 def smooth_maximum(values: Floats) -> Floats:

@@ -20,7 +20,7 @@ from scipy import optimize
 from pystan_models.analyses.sojourn.rounds import Parameters, Rounds
 from pystan_models.arrays import Bools, Floats
 from pystan_models.errors import listing
-from pystan_models.inference.profile_likelihood import Curves, highest, outermost
+from pystan_models.inference.profile_likelihood import Curves, crossing, highest, outermost
 
 _DETECTIONS = np.log(np.append(np.geomspace(1e-6, 0.05, 12), np.linspace(0.1, 1, 19)))
 _SOJOURNS = np.log(np.geomspace(1e-5, 1e5, 47))
@@ -95,11 +95,16 @@ class Surface:
         """The points whose deviance from the maximum is at most this."""
         best_detection, best_sojourn, top = self.peak
         level = top - deviance / 2
-        detections = _spread(*self._detection_range(level), along)
+        first, last = self._detection_range(deviance)
+        detections = _spread(first, last, along)
         curves = self._curves(detections)
         heights = curves(self._sojourns[None])
         ridge, ridge_height = highest(curves, self._sojourns, heights)
-        sojourn = _spread(*outermost(curves, self._sojourns, heights, ridge, level), across).T
+        on_grid, least = 2 * (top - heights), 2 * (top - ridge_height)
+        low, high = outermost(
+            lambda at: 2 * (top - curves(at)), deviance, self._sojourns, on_grid, ridge, least
+        )
+        sojourn = _spread(low, high, across).T
         detection = np.broadcast_to(detections, sojourn.shape)
         # A region need not be convex: a point that falls in a gap is moved to one that does not.
         height = self.height(detection, sojourn)
@@ -207,17 +212,14 @@ class Surface:
         sojourn, height = self._ridge(detection, sojourns)
         return detection, sojourn, float(height[0])
 
-    def _detection_range(self, level: float) -> tuple[float, float]:
-        detections = np.union1d(self._detections, self.peak[0])
-        reached = np.flatnonzero(self._ridge(detections, self._sojourns)[1] >= level)
+    def _detection_range(self, cutoff: float) -> Floats:
+        def deviance(at: Floats) -> tuple[Floats, None]:
+            return 2 * (self.peak[2] - self._ridge(at, self._sojourns)[1]), None
 
-        def crossing(inside: int, outside: int) -> float:
-            if not 0 <= outside < len(detections):
-                return float(detections[inside])
-            ends = detections[inside], detections[outside]
-            return float(optimize.brentq(lambda x: self._profile(x, self._sojourns) - level, *ends))
-
-        return crossing(reached[0], reached[0] - 1), crossing(reached[-1], reached[-1] + 1)
+        grid = np.union1d(self._detections, self.peak[0])
+        within = np.flatnonzero(deviance(grid)[0] <= cutoff)[[0, -1]]
+        beyond = np.clip(within + np.array([-1, 1]), 0, len(grid) - 1)
+        return crossing(deviance, cutoff, grid[within], grid[beyond])
 
 
 def slopes(values: Floats) -> Floats:
