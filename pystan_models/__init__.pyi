@@ -1,7 +1,9 @@
 from . import datasets as datasets
-from .analyses.capture_recapture import CaptureRecaptureFit as CaptureRecaptureFit
-from .analyses.capture_recapture import fit_capture_recapture as fit_capture_recapture
-from .analyses.capture_recapture import simulate_capture_recapture as simulate_capture_recapture
+from .analyses.capture_recapture.api import fit_capture_recapture as fit_capture_recapture
+from .analyses.capture_recapture.results import CaptureRecaptureFit as CaptureRecaptureFit
+from .analyses.capture_recapture.simulate import (
+    simulate_capture_recapture as simulate_capture_recapture,
+)
 from .analyses.latent_class.api import accuracy_against_reference as accuracy_against_reference
 from .analyses.latent_class.api import fit_latent_class as fit_latent_class
 from .analyses.latent_class.results import LatentClassFit as LatentClassFit

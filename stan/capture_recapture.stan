@@ -16,6 +16,7 @@
 functions {
   #include functions/priors.stan
   #include functions/pooling.stan
+  #include functions/strata.stan
   #include functions/capture_recapture.stan
 }
 data {
@@ -23,9 +24,8 @@ data {
 }
 transformed data {
   vector[n_strata] observed = count * rep_vector(1, n_patterns);
-  matrix[n_strata, n_sources] found = count * in_source;
-  row_vector[n_patterns] pattern_count = rep_row_vector(1, n_strata) * count;
-  matrix[n_sources, n_patterns] source_in = in_source';
+  vector[n_sources] source_found = (rep_row_vector(1, n_strata) * count * in_source)';
+  vector[n_groups] group_observed = group_totals(observed, member, members_from, members_to);
 }
 parameters {
   vector<lower=central_capture_lower, upper=central_capture_upper>[central_capture_n_free]
@@ -33,6 +33,8 @@ parameters {
   vector<lower=capture_sd_lower, upper=capture_sd_upper>[capture_sd_n_free] capture_sd_free;
   vector<lower=interaction_lower, upper=interaction_upper>[interaction_n_free] interaction_free;
   vector<lower=odds_ratio_lower, upper=odds_ratio_upper>[odds_ratio_n_free] odds_ratio_free;
+
+  // The effects of the factors' levels, and of the strata, as standard_effects samples them.
   matrix[n_contrasts, n_sources] contrast_raw;
   matrix[pooled * n_strata, n_sources] stratum_raw;
 }
@@ -47,10 +49,10 @@ transformed parameters {
   vector[1] odds_ratio = with_fixed(odds_ratio_free, odds_ratio_free_at, odds_ratio_prior);
 
   vector[n_patterns] dependence = rep_vector(0, n_patterns);  // the interactions' part of a pattern
-  vector[n_sources] shift = rep_vector(0, n_sources);         // of the guesses: affects speed alone
+  vector[n_sources] guess_shift = rep_vector(0, n_sources);   // affects speed alone
   if (n_interactions > 0) {
     dependence = in_interaction * log(interaction);
-    shift = guess_slope * (log(interaction) - interaction_guess);
+    guess_shift = guess_slope * log(interaction);
   }
 
   matrix[n_strata, n_sources] capture_logit;
@@ -70,7 +72,7 @@ transformed parameters {
     }
     if (pooled) {
       vector[n_strata] spread = rep_vector(capture_sd[n_factors * n_sources + k], n_strata);
-      vector[n_strata] z = standard_effects(stratum_raw[:, k], location - shift[k], spread,
+      vector[n_strata] z = standard_effects(stratum_raw[:, k], location - guess_shift[k], spread,
                                             stratum_guess[:, k], stratum_information[:, k]);
       location += spread .* z;
       effects_density += standard_effects_density(z, spread, stratum_information[:, k]);
@@ -86,33 +88,30 @@ transformed parameters {
 model {
   target += lprior + effects_density;
   if (!prior_only) {
-    // The odds that a case is found, against its being missed, if odds_ratio is 1.
-    vector[n_strata] found_odds = exp(capture_logit * source_in) * exp(dependence);
-    target += dot_product(to_vector(found), to_vector(capture_logit)) + pattern_count * dependence
-              - dot_product(observed, log(found_odds));
+    target += found_cases_lpdf(count | pattern_log_odds(capture_logit, dependence, in_source));
   }
 }
 generated quantities {
   vector[n_strata] missed_odds;                 // that every source misses a case
   matrix[n_strata, n_sources] stratum_capture;  // the chance that each source finds one
   vector[n_patterns] fitted_count;              // of each pattern, in all strata
+  // Among the cases that were found. The fit's tables and checks use these.
+  matrix[give_expected * n_strata, n_patterns] pattern_probability;
   {
-    matrix[n_strata, n_patterns] odds
-      = diag_post_multiply(exp(capture_logit * source_in), exp(dependence));
+    matrix[n_strata, n_patterns] odds = exp(pattern_log_odds(capture_logit, dependence, in_source));
     vector[n_strata] found_odds = odds * rep_vector(1, n_patterns);
     missed_odds = odds_ratio[1] ./ found_odds;
     stratum_capture = diag_pre_multiply(inv(found_odds + odds_ratio[1]), odds * in_source);
     fitted_count = odds' * (observed ./ found_odds);
+    if (give_expected) {
+      pattern_probability = diag_pre_multiply(inv(found_odds), odds);
+    }
   }
   vector[n_strata] stratum_missed = missed_rng(observed, missed_odds);
 
-  // For each figure: first all strata together, then each level of each stratifying variable.
-  vector[n_figures] missed;
-  {
-    vector[n_members + 1] running = append_row(0, cumulative_sum(stratum_missed[member]));
-    missed = running[members_until] - running[members_from];
-  }
-  vector[n_figures] total = figure_observed + missed;
-  vector[n_figures] completeness = figure_observed ./ total;
-  vector[n_sources] source_completeness = (pattern_count * in_source)' / total[1];
+  // For each group: first all strata together, then each level of each stratifying variable.
+  vector[n_groups] missed = group_totals(stratum_missed, member, members_from, members_to);
+  vector[n_groups] total = group_observed + missed;
+  vector[n_groups] completeness = group_observed ./ total;
+  vector[n_sources] source_completeness = source_found / total[1];
 }

@@ -8,6 +8,7 @@ import math
 import operator
 
 import click
+import numpy as np
 import pytest
 
 import pystan_models as psm
@@ -69,6 +70,8 @@ def test_a_command_keeps_its_flags(words):
 @pytest.mark.parametrize("name", HASHES)
 def test_a_fit_saved_in_format_1_can_be_given_its_data_again(name):
     job = all_cases()[name]().job()
+    if name == "capture_recapture-crossed":  # `attach` goes by its counts: see `has_study_of`
+        job.data["level"][0] = np.repeat([3, 2, 1, 4], 3)  # as that release's rough fit had them
     saved = {"data_sha256": "from another machine", "essentials_sha256": HASHES[name]}
     assert has_data_of(saved, job.program, job.data, {})
     assert not has_data_of(saved, job.program, {**job.data, "prior_only": 1}, {})

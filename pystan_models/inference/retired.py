@@ -13,7 +13,13 @@ Data = Mapping[str, Any]
 
 
 def _capture_recapture(data: Data) -> Data:
-    return {}
+    observed = np.append(0, data["count"].sum(axis=1)[data["member"] - 1].cumsum())
+    return {
+        "n_figures": data["n_groups"],
+        "figure_observed": observed[data["members_to"]] - observed[data["members_from"] - 1],
+        "members_until": data["members_to"] + 1,
+        "interaction_guess": np.zeros(data["n_interactions"]),
+    }
 
 
 def _latent_class(data: Data) -> Data:

@@ -14,12 +14,11 @@ array[n_factors, n_strata] int<lower=1> level;            // each stratum's leve
 int<lower=0> n_contrasts;                                 // levels less one, summed over the factors
 array[n_factors] int<lower=1, upper=n_contrasts> first_contrast;  // each factor's first
 vector<lower=1>[n_contrasts] contrast_rank;               // 1, 2, ... within each factor
-int<lower=1> n_figures;                                   // sets of strata that are reported
-vector<lower=1>[n_figures] figure_observed;               // cases observed in each
-int<lower=1> n_members;                                   // their strata, counted figure by figure
+int<lower=1> n_groups;                                    // reported groups: everyone, then each level
+int<lower=1> n_members;                                   // their strata, counted group by group
 array[n_members] int<lower=1, upper=n_strata> member;     // those strata
-array[n_figures] int<lower=1> members_from;               // where a figure's members start
-array[n_figures] int<lower=2> members_until;              // one past where they end
+array[n_groups] int<lower=1, upper=n_members> members_from;  // each group's first member
+array[n_groups] int<lower=1, upper=n_members> members_to;  // and its last
 matrix[n_sources, 3] central_capture_prior;               // prior: each source's central capture probability
 int<lower=0, upper=n_sources> central_capture_n_free;     //   how many are not fixed
 array[central_capture_n_free] int<lower=1, upper=n_sources> central_capture_free_at;  //   their positions
@@ -40,10 +39,10 @@ int<lower=0, upper=1> odds_ratio_n_free;                  //   how many are not 
 array[odds_ratio_n_free] int<lower=1, upper=1> odds_ratio_free_at;  //   their positions
 vector[odds_ratio_n_free] odds_ratio_lower;               //   their lower bounds
 vector[odds_ratio_n_free] odds_ratio_upper;               //   their upper bounds
-matrix[n_strata, n_sources] stratum_guess;                // rough capture logits: affect speed alone
-matrix<lower=0>[n_strata, n_sources] stratum_information;  // precision of those: likewise
-matrix[n_contrasts, n_sources] contrast_guess;            // rough contrasts: likewise
-matrix<lower=0>[n_contrasts, n_sources] contrast_information;  // precision of those: likewise
-vector[n_interactions] interaction_guess;                 // rough log odds ratios
-matrix[n_sources, n_interactions] guess_slope;            // how logits move with those
+matrix[n_strata, n_sources] stratum_guess;                // crude logits, for standard_effects
+matrix<lower=0>[n_strata, n_sources] stratum_information;  // their precision
+matrix[n_contrasts, n_sources] contrast_guess;            // their contrasts, likewise
+matrix<lower=0>[n_contrasts, n_sources] contrast_information;  // their precision
+matrix[n_sources, n_interactions] guess_slope;            // on log interactions
+int<lower=0, upper=1> give_expected;                      // 1 writes out the expected values
 int<lower=0, upper=1> prior_only;                         // 1 leaves the likelihood out

@@ -11,7 +11,7 @@ from scipy import linalg, special, stats
 import pystan_models as psm
 from cases.capture_recapture import crossed, dutch
 from helpers import EMBEDDED, assert_matches, assert_recovers, log_density, log_likelihood, row
-from pystan_models.analyses.capture_recapture import prepare_capture_recapture
+from pystan_models.analyses.capture_recapture.api import CAPTURE_RECAPTURE
 
 TWO, THREE = ["source_1", "source_2"], ["source_1", "source_2", "source_3"]
 
@@ -29,7 +29,7 @@ def without_guesses(job):
 
 def test_likelihood_matches_the_twin_case_by_case():
     table = crossed().tables[0].sample(150, random_state=1)
-    job = prepare_capture_recapture(
+    job = CAPTURE_RECAPTURE.prepare(
         table, THREE, strata=["site", "age"], interactions=[TWO, THREE[1:]], odds_ratio=2
     )
     job = without_guesses(job)
@@ -102,9 +102,12 @@ def test_levels_and_strata_add_up_in_every_draw(layered):
 
 
 @pytest.mark.slow
-def test_the_rough_fit_does_not_change_the_posterior(layered):
+def test_the_crude_logits_do_not_change_the_posterior(layered):
     sampler = replace(EMBEDDED, draws=4000)
-    plain = without_guesses(crossed().job()).run(psm.CaptureRecaptureFit, 2, sampler).summary()
+    job = without_guesses(crossed().job())
+    plain = psm.CaptureRecaptureFit.finish(
+        CAPTURE_RECAPTURE, job, seed=2, sampler=sampler
+    ).summary()
     for (_, one), (_, other) in zip(layered.summary().iterrows(), plain.iterrows(), strict=True):
         assert_matches(
             one, other["estimate"], reference_error=other["sd"] / other["ess_bulk"] ** 0.5
@@ -122,7 +125,7 @@ def test_a_prior_on_the_odds_ratio_passes_into_the_missed_cases():
     for method in (fit.compare_models, fit.select_model):
         with pytest.warns(psm.ModelWarning, match="its median, 1.49,"):
             assert method()["total"][0] == pytest.approx(10613 + np.exp(0.4) * simple)
-    assert "was given the prior LogNormal(0.4, 0.3)" in fit._about().method
+    assert "was given the prior LogNormal(0.4, 0.3)" in CAPTURE_RECAPTURE.about(fit.fitted).method
     table = fit.odds_ratio_table([1, 3])
     assert list(table["missed"]) == pytest.approx([simple, 3 * simple], rel=0.01)
     classical = dutch(strata=None, odds_ratio=1, method="ml").fit().odds_ratio_table([1, 3])
@@ -160,8 +163,11 @@ def test_an_sd_fixed_at_zero_pools_completely():
     assert np.ptp(fit.draws("missed_odds"), axis=1).max() < 1e-12
     assert_matches(row(fit.summary(), "missed"), 809 * 1673 / 8131, rounding=0.5)
     assert fit.description.endswith("completely pooled")
-    assert "pathology and medical_records was pooled completely" in fit._about().method
-    assert "partly" not in fit._about().method
+    assert (
+        "pathology and medical_records was pooled completely"
+        in CAPTURE_RECAPTURE.about(fit.fitted).method
+    )
+    assert "partly" not in CAPTURE_RECAPTURE.about(fit.fitted).method
 
 
 def test_no_overlap_needs_the_users_own_prior():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pystan_models as psm
-from helpers import EMBEDDED
+from helpers import EMBEDDED, pointwise
 
 SOURCES = ["a", "b", "c"]
 PATTERNS = np.array(list(product((0, 1), repeat=3)))[1:]
@@ -29,7 +29,7 @@ def test_the_checks_find_a_dependence_that_the_model_lacks():
 
     odds = np.exp(PATTERNS @ paired.draws("capture_logit")[7, 0])
     odds *= paired.draws("interaction")[7, 0] ** (PATTERNS[:, 0] * PATTERNS[:, 1])
-    total = paired._pointwise(paired._live.job, np.array([7])).total(1)
+    total = pointwise(paired, [7]).total(1)
     assert total[0] == pytest.approx(TABLE["count"] @ np.log(odds / odds.sum()))
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import pystan_models as psm
 from helpers import row
-from pystan_models.analyses.capture_recapture import goodness
+from pystan_models.analyses.capture_recapture.classical import goodness
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
 
@@ -71,7 +71,7 @@ def test_upper_limits_of_random_sparse_tables():
 @pytest.mark.parametrize("interactions", [None, [THREE[:2]]])
 def test_the_bias_is_half_the_estimates_curvature_times_the_variance(interactions):
     cases = psm.simulate_capture_recapture([150] * 2, [0.5, 0.4, 0.4], seed=1)
-    model = ml(cases, THREE, interactions=interactions)._estimator.fit
+    model = ml(cases, THREE, interactions=interactions).fitted.estimator.fit
     cells = twin.full_table(cases, THREE, ["stratum"])
     design = np.kron(np.eye(2), np.column_stack([np.ones(8), cells[THREE][:8]]))
     if interactions:

@@ -8,8 +8,8 @@ from capture_recapture import twin
 from click.testing import CliRunner
 
 import pystan_models as psm
-from pystan_models.analyses.capture_recapture import prepare_capture_recapture
-from pystan_models.cli.commands.capture_recapture import ANALYSES
+from pystan_models.analyses.capture_recapture.api import CAPTURE_RECAPTURE
+from pystan_models.cli.commands.capture_recapture import COMMANDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
 
@@ -66,7 +66,7 @@ def test_the_alpha_flag_reaches_the_fit_and_the_table(tmp_path):
     flags = "--sources a,b --count count --strata stratum --method ml --interactions select"
     flags += " --alpha 0.01 --table selection --table fit --format json"
     found = json.loads(
-        CliRunner().invoke(ANALYSES[0].command(), [str(path), *flags.split()]).stdout
+        CliRunner().invoke(COMMANDS[0].command(), [str(path), *flags.split()]).stdout
     )
     assert found["fit"][0]["model"] == found["selection"][-1]["model"] == "stratum + a + b"
 
@@ -77,5 +77,5 @@ def test_ids_given_as_strata_are_flagged():
     sources, words = ["source_1", "source_2"], 'labels of "patient" have one person each'
     with pytest.warns(psm.ModelWarning, match=words):
         psm.fit_capture_recapture(table, sources, strata="patient", method="ml", chapman=True)
-    job = prepare_capture_recapture(table, sources, strata=["ward", "patient"])
+    job = CAPTURE_RECAPTURE.prepare(table, sources, strata=["ward", "patient"])
     assert [words in caution for caution in job.study.cautions] == [True]

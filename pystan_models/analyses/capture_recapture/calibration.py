@@ -1,6 +1,5 @@
 """Calibration of the capture-recapture program, with two variables and dependent sources."""
 
-from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import product
 from typing import Any
@@ -9,16 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from pystan_models.analyses.capture_recapture import fit_capture_recapture
+from pystan_models.analyses.capture_recapture.api import fit_capture_recapture
 from pystan_models.inference.distributions import LogitNormal, LogNormal, Uniform
-from pystan_models.inference.fit import Fit
 from pystan_models.inference.sampler import Sampler
-from pystan_models.inference.trial import Trial
+from pystan_models.inference.trial import Drawn, Trial
 
 _SOURCES, _FOUND = ["a", "b", "c"], 50
 
 
-def _draw(rng: np.random.Generator) -> tuple[Mapping[str, float], Callable[..., Fit]]:
+def _draw(rng: np.random.Generator) -> Drawn:
     """Cases arise until 50 are found in each stratum: the proper form of a 1 / total prior."""
     central, sd = rng.normal(0, 0.6, 3), rng.uniform(0.1, 0.6, (3, 3))
     interaction, odds_ratio = np.exp(rng.normal(0, [0.6, 0.2]))
@@ -59,7 +57,7 @@ TRIALS = [
     Trial(
         "capture_recapture",
         _draw,
-        ("dot_product(observed, log(found_odds))", "dot_product(observed, log(1 + found_odds))"),
+        ("log(exp(log_odds) * ones)", "log1p(exp(log_odds) * ones)"),
         Sampler(chains=1, warmup=300, draws=500, adapt_delta=0.9),
     )
 ]

@@ -1,13 +1,11 @@
 """The plots of a capture-recapture fit."""
 
 import re
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pystan_models.errors import InputError
 from pystan_models.reporting import plots
 
 _MOST_IN_ORDER = 25
@@ -16,8 +14,6 @@ _MOST_MODELS = 20
 
 def completeness(rows: pd.DataFrame, threshold: float | None, legend: str) -> Figure:
     """Rows of a summary, a panel per variable. Many levels are ranked, the least complete first."""
-    if not (threshold is None or (isinstance(threshold, Real) and 0 < threshold <= 1)):
-        raise InputError(f"threshold must be a proportion, such as 0.95, not {threshold!r}.")
     panels = list(rows.groupby("term", sort=False))
     heights = [0.2 + min(0.2 * len(part), 10) for _, part in panels]
     size = (7, 1 + sum(heights) + 0.4 * len(panels))
@@ -27,7 +23,7 @@ def completeness(rows: pd.DataFrame, threshold: float | None, legend: str) -> Fi
         if len(part) > _MOST_IN_ORDER:
             part = part.sort_values("estimate")
         names = [
-            (group or "overall") + " (no estimate)" * bool(np.isnan(estimate))
+            (group or "overall") + (" (no estimate)" if np.isnan(estimate) else "")
             for group, estimate in zip(part["group"], part["estimate"], strict=True)
         ]
         plots.forest(axes, part, names)
@@ -62,7 +58,7 @@ def models(table: pd.DataFrame, sources: list[str], prob: float) -> Figure:
     plots.forest(totals, shown, [str(k) for k in range(len(shown))])
     names = [
         (name if name == "none" else name_of.sub(lambda m: letters[m[0]], name).replace(":", ""))
-        + " (no estimate)" * bool(reason)
+        + (" (no estimate)" if reason else "")
         for name, reason in zip(shown["interactions"], shown["no_estimate"], strict=True)
     ]
     totals.set_yticks(range(len(shown)), names, fontsize=8)

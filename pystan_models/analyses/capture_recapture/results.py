@@ -1,19 +1,18 @@
 """`CaptureRecaptureFit`: what can be read from a capture-recapture fit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.capture_recapture import selection
-from pystan_models.analyses.capture_recapture.base import CaptureRecaptureBase
-from pystan_models.analyses.capture_recapture.classical import Estimator
-from pystan_models.analyses.capture_recapture.counts import Subset
+from pystan_models.analyses.capture_recapture.classical import selection
+from pystan_models.analyses.capture_recapture.classical.loglinear import LogLinear
+from pystan_models.analyses.capture_recapture.fitted import FittedCaptureRecapture
 from pystan_models.arguments import positive_number
-from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice
+from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.reporting import text
 
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 ODDS_RATIOS = (0.5, 1, 1.5, 2, 2.5, 3)  # those of the paper's Table 4
 
 
-class CaptureRecaptureFit(CaptureRecaptureBase):
+class CaptureRecaptureFit(Fit[FittedCaptureRecapture]):
     """The result of `fit_capture_recapture`."""
 
     analysis = "capture_recapture"
@@ -37,10 +36,11 @@ class CaptureRecaptureFit(CaptureRecaptureBase):
         missed``, and then ``estimate, median, sd, lower, upper`` of completeness.
         """
         check_interval(interval, prob)
-        strata = self._counts.strata
+        fitted, strata = self.fitted, self.fitted.counts.strata.each_alone
         if self.method == "ml":
-            return self._classical_table(strata, self._details["odds_ratio"], prob)
-        return self._bayesian_table(strata, self._stratum_missed(), interval, prob)
+            return fitted.classical_table(strata, fitted.fixed_odds_ratio(), prob)
+        fitted.uses_missed("The table of strata")
+        return fitted.bayesian_table(strata, fitted.stratum_missed, interval, prob)
 
     def odds_ratio_table(
         self,
@@ -64,21 +64,21 @@ class CaptureRecaptureFit(CaptureRecaptureBase):
         given = odds_ratios if isinstance(odds_ratios, Iterable) else [odds_ratios]
         if not (ratios := [positive_number("An odds ratio", ratio) for ratio in given]):
             raise InputError("Give at least one odds ratio, such as [1, 2].")
-        counts = self._counts
-        subsets = [counts.figures[k] for k in ([0] if by is None else counts.figures_of(by))]
+        fitted, counts = self.fitted, self.fitted.counts
+        groups = counts.strata.groups.take([0] if by is None else self._levels_of(by))
         if self.method == "ml":
-            tables = [self._classical_table(subsets, ratio, prob) for ratio in ratios]
+            tables = [fitted.classical_table(groups, ratio, prob) for ratio in ratios]
         else:
-            self._assumes_bundled_model("The table of odds ratios")
+            fitted.uses_missed("The table of odds ratios", rescaled=True)
             rng = np.random.default_rng(self.seed)
             odds = self.draws("missed_odds") / self.draws("odds_ratio")
-            rate = _sums(rng.gamma(counts.observed, odds), subsets)
+            rate = groups.total(rng.gamma(counts.observed, odds).T).T
             tables = [
-                self._bayesian_table(subsets, 1.0 * rng.poisson(ratio * rate), interval, prob)
+                fitted.bayesian_table(groups, 1.0 * rng.poisson(ratio * rate), interval, prob)
                 for ratio in ratios
             ]
         table = pd.concat(tables, ignore_index=True)
-        table.insert(0, "odds_ratio", np.repeat(ratios, len(subsets)))
+        table.insert(0, "odds_ratio", np.repeat(ratios, len(groups)))
         return table
 
     def below_threshold(
@@ -104,24 +104,24 @@ class CaptureRecaptureFit(CaptureRecaptureBase):
             The columns of `by_stratum`, and ``probability``, the highest first.
         """
         check_interval(interval, prob)
-        if not (isinstance(threshold, Real) and 0 < threshold <= 1):
-            raise InputError(f"threshold must be a proportion, such as 0.95, not {threshold!r}.")
+        _check_threshold(threshold)
         if self.method == "ml":
             raise InputError('A probability below a threshold needs method="bayes", the default.')
-        counts = self._counts
-        at = list(range(len(counts.figures))) if by is None else counts.figures_of(by)
-        subsets, missed = [counts.figures[k] for k in at], self.draws("missed")[:, at]
+        self.fitted.uses_missed("The table of thresholds")
+        counts = self.fitted.counts
+        at = range(len(counts.strata.groups)) if by is None else self._levels_of(by)
+        groups, missed = counts.strata.groups.take(at), self.draws("missed")[:, at]
         found = counts.observed[None]
         if source is not None:
             check_choice("source", source, counts.sources)
             found = counts.found.T[[k := counts.sources.index(source)]]
         if long_run:
             expected = counts.observed * self.draws("missed_odds")
-            missed = _sums(expected, subsets)
+            missed = groups.total(expected.T).T
             if source is not None:
                 found = (counts.observed + expected) * self.draws("stratum_capture")[:, :, k]
-        share = _sums(found, subsets) / (_sums(counts.observed[None], subsets) + missed)
-        table = counts.labels(subsets).assign(missed=missed.mean(axis=0))
+        share = groups.total(found.T).T / (groups.total(counts.observed) + missed)
+        table = counts.labels(groups).assign(missed=missed.mean(axis=0))
         table = table.join(summarise(share, interval, prob))
         table["probability"] = (share < threshold).mean(axis=0)
         order = ["probability", "estimate"]
@@ -129,16 +129,12 @@ class CaptureRecaptureFit(CaptureRecaptureBase):
 
     def pattern_counts(self) -> pd.DataFrame:
         """The ``observed`` and ``fitted`` cases that just these ``sources`` found, overall."""
-        counts = self._counts
-        if self.method == "bayes":
-            fitted = self.draws("fitted_count").mean(axis=0)
-        else:
-            fitted = (counts.count if self._details["chapman"] else self._estimator.fit.fitted).sum(
-                0
-            )
-        names = [":".join(counts.sources_of(p)) for p in range(len(fitted))]
-        columns = {"sources": names, "observed": counts.count.sum(axis=0), "fitted": 1.0 * fitted}
-        return pd.DataFrame(columns)
+        self.fitted.uses_expected("The fitted count")
+        counts = self.fitted.counts
+        table = pd.DataFrame(
+            {"sources": counts.pattern_names, "observed": counts.count.sum(axis=0)}
+        )
+        return table.assign(fitted=self.fitted.pattern_totals)
 
     def goodness_of_fit(self) -> pd.DataFrame:
         """A classical fit's ``model, deviance, df, p_fit, coefficients, aic, bic``, as one row.
@@ -150,11 +146,11 @@ class CaptureRecaptureFit(CaptureRecaptureBase):
             raise InputError(
                 'Deviance, AIC and BIC need method="ml". For this fit, see pattern_counts().'
             )
-        plain = self._estimator
-        if self._details["chapman"]:
-            plain = Estimator.of(self._counts, self._model)
-        table = pd.DataFrame([{"model": str(self._model), **plain.fit.statistics}])
-        return table.assign(p_value=plain.fit.test.p, small_cells=plain.fit.test.sparse)
+        fit = self.fitted.estimator.fit
+        if self.fitted.details["chapman"]:
+            fit = LogLinear.of(self.fitted.counts, fit.model)
+        table = pd.DataFrame([{"model": str(fit.model), **fit.statistics}])
+        return table.assign(p_value=fit.test.p, small_cells=fit.test.sparse)
 
     def select_model(self, alpha: float | None = None) -> pd.DataFrame:
         """The paper's forward selection and pruning, by maximum likelihood, as in its Table 3.
@@ -167,8 +163,8 @@ class CaptureRecaptureFit(CaptureRecaptureBase):
             ``step, model, deviance, df, p_fit, deviance_change, df_change, p_change, total``.
             ``attrs["interactions"]`` is the final model as an argument for the fit function.
         """
-        alpha = selection.read_alpha(self._alpha if alpha is None else alpha)
-        model, steps = selection.select(self._counts, alpha, self._classical_odds_ratio())
+        alpha = selection.read_alpha(self.fitted.alpha if alpha is None else alpha)
+        model, steps = selection.select(self.fitted.counts, alpha, self.fitted.fixed_odds_ratio())
         steps.attrs["interactions"] = ["main", *(term for term in model.terms if len(term) > 1)]
         return steps
 
@@ -187,8 +183,8 @@ class CaptureRecaptureFit(CaptureRecaptureBase):
             lowest AIC first, and ``no_estimate``, which says why a total is blank.
         """
         check_interval(prob=prob)
-        ratio = self._classical_odds_ratio()
-        return selection.compare(self._counts, self._model, ratio, max_order, prob)
+        ratio = self.fitted.fixed_odds_ratio()
+        return selection.compare(self.fitted.counts, self.fitted.model, ratio, max_order, prob)
 
     def plot_completeness(
         self, threshold: float | None = None, *, interval: str = "eti", prob: float = 0.95
@@ -199,8 +195,10 @@ class CaptureRecaptureFit(CaptureRecaptureBase):
         """
         from pystan_models.analyses.capture_recapture import plots
 
+        if threshold is not None:
+            _check_threshold(threshold)
         rows = self.summary(interval, prob).query("quantity == 'completeness'")
-        return plots.completeness(rows, threshold, self._legend(interval, prob))
+        return plots.completeness(rows, threshold, self.fitted.legend(interval, prob))
 
     def plot_odds_ratios(
         self,
@@ -217,42 +215,36 @@ class CaptureRecaptureFit(CaptureRecaptureBase):
         from pystan_models.analyses.capture_recapture import plots
 
         table = self.odds_ratio_table(odds_ratios, interval=interval, prob=prob)
-        return plots.odds_ratios(table, self._legend(interval, prob))
+        return plots.odds_ratios(table, self.fitted.legend(interval, prob))
 
     def plot_models(self, max_order: int | None = None, *, prob: float = 0.95) -> "Figure":
         """Each model's total and AIC. ``max_order`` and ``prob`` are as in `compare_models`."""
         from pystan_models.analyses.capture_recapture import plots
 
-        return plots.models(self.compare_models(max_order, prob=prob), self._counts.sources, prob)
+        return plots.models(
+            self.compare_models(max_order, prob=prob), self.fitted.counts.sources, prob
+        )
 
     def to_text(self, interval: str = "eti", prob: float = 0.95) -> str:
         blocks = super().to_text(interval, prob).split("\n\n")
-        if "selection" in self._tables:
-            blocks.insert(1, selection.selection_text(self._tables["selection"]))
-        if self.method == "ml" and (found := self._estimator.fit.statistics)["df"]:
+        if "selection" in self.fitted.tables:
+            blocks.insert(1, selection.selection_text(self.fitted.tables["selection"]))
+        if self.method == "ml" and (found := self.fitted.estimator.fit.statistics)["df"]:
             line = (
                 "Model {}: deviance {deviance:,.2f} on {df:,} df, AIC {aic:,.1f}, BIC {bic:,.1f}."
             )
-            blocks[0] += "\n" + text.paragraph(line.format(self._model, **found))
+            blocks[0] += "\n" + text.paragraph(line.format(self.fitted.model, **found))
         return "\n\n".join(blocks)
 
-    def _report_figures(self, interval: str, prob: float) -> "list[tuple[str, Figure]]":
-        caption = (
-            "Completeness if the sources depend on one another in a way that data cannot show."
-        )
-        return [(caption, self.plot_odds_ratios(interval=interval, prob=prob))]
-
-    def _report_tables(self, interval: str, prob: float) -> list[tuple[str, pd.DataFrame]]:
-        tables = [("Cases by the sources that found them", self.pattern_counts())]
-        if self.method == "ml" and not self._details["chapman"]:
-            fit = self.goodness_of_fit().drop(columns=["p_fit", "small_cells"])
-            fit.insert(1, "odds_ratio", self._details["odds_ratio"])
-            tables.append(("The model and its fit", fit))
-        if "selection" in self._tables:
-            tables.append((f"Choice of model, at level {self._alpha:g}", self._tables["selection"]))
-        return tables
+    def _levels_of(self, variable: str) -> list[int]:
+        """The positions of one variable's levels among the groups."""
+        strata = self.fitted.counts.strata
+        if not strata.levels:
+            raise InputError("This fit has no strata. Fit again with strata=[...] (--strata).")
+        check_choice("by", variable, strata.variables)
+        return [k for k, term in enumerate(strata.groups.terms) if term == variable]
 
 
-def _sums(values: Floats, subsets: Sequence[Subset]) -> Floats:
-    """Values shaped (draw, stratum), summed within each subset."""
-    return np.column_stack([values[:, subset.strata].sum(axis=1) for subset in subsets])
+def _check_threshold(threshold: float) -> None:
+    if not (isinstance(threshold, Real) and 0 < threshold <= 1):
+        raise InputError(f"threshold must be a proportion, such as 0.95, not {threshold!r}.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Self
 
-from pystan_models.analyses.capture_recapture.counts import Counts
+from pystan_models.analyses.capture_recapture.data import Counts
 from pystan_models.errors import InputError, listing, suggestion
 from pystan_models.tables.cells import folded
 
@@ -29,13 +29,13 @@ class Model:
 
     @classmethod
     def main_effects(cls, counts: Counts) -> Self:
-        columns = (*counts.variables, *counts.sources)
+        columns = (*counts.strata.variables, *counts.sources)
         return cls(columns, tuple((name,) for name in columns))
 
     @classmethod
     def within_strata(cls, counts: Counts) -> Self:
         """Independent sources, each with its own capture probability in every stratum."""
-        return cls.main_effects(counts).plus((*counts.variables, s) for s in counts.sources)
+        return cls.main_effects(counts).plus((*counts.strata.variables, s) for s in counts.sources)
 
     def has(self, term: Iterable[str]) -> bool:
         return any(set(term) <= set(own) for own in self.terms)
@@ -68,7 +68,7 @@ def read_interactions(interactions: Interactions, counts: Counts) -> tuple[list[
         raise InputError(f"interactions must be a list of tuples of columns, {_EXAMPLE}.")
     given = list(interactions)
     terms = [_read_term(term, counts) for term in given if not _is(term, MAIN)]
-    names_strata = any(name in counts.variables for term in terms for name in term)
+    names_strata = any(name in counts.strata.variables for term in terms for name in term)
     return terms, names_strata or len(terms) < len(given)
 
 
@@ -88,7 +88,7 @@ def _read_term(given: str | Sequence[str], counts: Counts) -> Term:
             f"An interaction needs two or more columns, and {given!r} is not that. "
             f"Give a list of tuples, {_EXAMPLE}."
         )
-    columns = [*counts.variables, *counts.sources]
+    columns = [*counts.strata.variables, *counts.sources]
     known = {folded(column): column for column in columns}
     for name in names:
         if name not in columns and folded(name) not in known:

@@ -5,50 +5,46 @@ from typing import Any
 import click
 
 import pystan_models as psm
-from pystan_models.cli import options, output
-from pystan_models.cli.analysis import AnalysisCommand
+from pystan_models.cli import output
+from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
 from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
-from pystan_models.cli.options import COLUMNS, NUMBERS, Separated, option
+from pystan_models.cli.options import COLUMNS, NUMBERS, option
 
 
 def _joined(_: click.Context, __: click.Parameter, lists: list[list[str]]) -> list[str]:
     return [word for words in lists for word in words]
 
 
-ANALYSES = [
+def _simulate(to: str | None, **values: Any) -> None:
+    table = psm.simulate_capture_recapture(**values)
+    output.write_synthetic(table, to)
+    total, missed = (sum(table.attrs[name]) for name in ("total", "missed"))
+    output.tell(f"The true total is {total:,}, of which {missed:,} were missed.")
+
+
+COMMANDS = [
     AnalysisCommand(
-        "capture-recapture",
-        "The completeness of a registry, from the overlap between its sources.\n\n"
-        "DATA has a row per case or counted pattern, and a column per source.",
-        files=["data"],
-        model_options=[
-            option("--sources", "Columns with 1 if found.", type=COLUMNS, required=True),
-            options.COUNT,
-            option("--strata --group", "Columns such as site or hospital.", type=COLUMNS),
-            option(
-                "--interactions",
-                "Terms of the model. With --method ml, 'select' chooses them, and 'main' starts "
-                "from main effects alone.",
-                type=COLUMNS,
-                multiple=True,
-                callback=_joined,
-                metavar="a:b,site:a,...",
-            ),
-            option(
-                "--odds-ratio",
-                "The assumed dependence: a number, or a prior such as 'lognormal(0.4,0.3)'.",
-                default="1",
-                metavar="X|PRIOR",
-            ),
-            option("--chapman", "Chapman's correction, with --method ml.", is_flag=True),
-            option(
-                "--alpha",
-                "The level of the tests in '--interactions select' and '--table selection'.",
-                type=float,
-                default=0.05,
-            ),
-        ],
-        classical=True,
+        "capture_recapture",
+        adjusted={
+            "interactions": {
+                "help": "Terms of the model. With --method ml, 'select' chooses them, and 'main' "
+                "starts from main effects alone.",
+                "type": COLUMNS,
+                "multiple": True,
+                "callback": _joined,
+                "metavar": "a:b,site:a,...",
+            },
+            "odds_ratio": {
+                "help": "The assumed dependence: a number, or a prior such as "
+                "'lognormal(0.4,0.3)'.",
+                "default": "1",
+                "metavar": "X|PRIOR",
+            },
+            "method": {"help": "bayes pools the strata partly. ml is the log-linear model."},
+            "alpha": {
+                "help": "The level of the tests in '--interactions select' and '--table selection'."
+            },
+        },
         table_options=[
             option("--threshold", "Also the probability of completeness below this.", type=float),
             option("--source", "Judge one source against the threshold.", metavar="COLUMN"),
@@ -100,40 +96,14 @@ ANALYSES = [
                 lambda f, o: f.plot_models(o["max_order"], prob=o["prob"]),
             ),
         ],
-    )
-]
-
-
-def _simulate(to: str | None, **values: Any) -> None:
-    table = psm.simulate_capture_recapture(**values)
-    output.write_synthetic(table, to)
-    total, missed = (sum(table.attrs[name]) for name in ("total", "missed"))
-    output.tell(f"The true total is {total:,}, of which {missed:,} were missed.")
-
-
-SIMULATORS = [
-    click.Command(
-        "capture-recapture",
-        help="Synthetic registry records, a row per case that was found.",
-        callback=_simulate,
-        params=[
-            option(
-                "--cases",
-                "True cases in each stratum.",
-                type=Separated(click.INT, "n,m,..."),
-                default="1000",
-            ),
-            option("--capture", "One chance for each source.", type=NUMBERS, default="0.9,0.8"),
-            option("--capture-sd", "SD of its logit between strata.", type=float, default=0.0),
-            option("--odds-ratio", "Between the first two sources.", type=float, default=1.0),
-            option(
-                "--unreachable-share",
-                "The share that no source can find, or one for each stratum.",
-                type=NUMBERS,
-                default="0",
-            ),
-            options.SEED,
-            options.TO,
-        ],
-    )
+    ),
+    SimulateCommand(
+        "capture_recapture",
+        adjusted={
+            "cases": {"default": "1000"},
+            "capture": {"default": "0.9,0.8", "help": "The chance that each source finds a case."},
+            "unreachable_share": {"default": "0"},
+        },
+        run=_simulate,
+    ),
 ]

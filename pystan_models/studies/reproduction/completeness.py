@@ -8,7 +8,8 @@ import pandas as pd
 from scipy.special import chdtrc, ndtri
 
 from pystan_models import datasets
-from pystan_models.analyses.capture_recapture import CaptureRecaptureFit, fit_capture_recapture
+from pystan_models.analyses.capture_recapture.api import fit_capture_recapture
+from pystan_models.analyses.capture_recapture.results import CaptureRecaptureFit
 from pystan_models.inference.sampler import Sampler
 from pystan_models.studies.comparison import Reproduction, Row
 

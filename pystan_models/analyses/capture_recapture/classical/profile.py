@@ -17,11 +17,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from pystan_models.analyses.capture_recapture.loglinear import BlockFit, LogLinear
+from pystan_models.analyses.capture_recapture.classical.loglinear import BlockFit, LogLinear
 from pystan_models.arrays import Floats, Ints
+from pystan_models.inference.profile_likelihood import crossing
 
 _FEWEST = 1e-6  # a lower limit below this is 0
-_MOST_STEPS = 60
 _MOST_RIVALS = 6
 # A stratum's deviance bends down only once its log missed cases have risen by about 1, and then it
 # matters only if it can hold about half the extra cases. These leave room for Wald limits' error.
@@ -140,8 +140,10 @@ class Profile:
         z = float(ndtri((1 + prob) / 2))
         sd = math.sqrt(odds_ratio**2 * self._fit.variance(strata) + estimate)
         width, even = min(z * sd / estimate, 3) if estimate else 0, table.even_start
-        lower = _limit(table, even, estimate, estimate / math.exp(width), z, -1) if estimate else 0
-        upper = _limit(table, even, estimate, max(estimate * math.exp(width), 0.5), z, 1)
+        lower = 0.0
+        if estimate > _FEWEST:
+            lower = _limit(table, even, estimate, _FEWEST, estimate / math.exp(width), z)
+        upper = _limit(table, even, estimate, math.inf, max(estimate * math.exp(width), 0.5), z)
         if len(strata) == 1 or math.isnan(upper):
             return lower, upper
 
@@ -150,7 +152,7 @@ class Profile:
             own = odds_ratio * self._fit.missed[strata[cell]]
             start = table.start_with(cell, own + max(upper - estimate, _FEWEST))
             if table.rise(upper, start)[0] < z**2 - 1e-3:
-                upper = _limit(table, start, upper, upper, z, 1)
+                upper = _limit(table, start, upper, math.inf, upper, z)
             if math.isnan(upper):
                 break
         return lower, upper
@@ -169,29 +171,17 @@ class Profile:
 
 
 def _limit(
-    table: _Whitened, start: Floats, within: float, guess: float, z: float, side: int
+    table: _Whitened, start: Floats, inside: float, end: float, guess: float, z: float
 ) -> float:
-    """Newton's method on the root of the rise, kept between the points that bracket the limit.
+    """The missed cases at which the deviance has risen by z², from ``inside`` towards ``end``."""
+    point = start
 
-    ``within`` is a number of missed cases that is known to lie inside the interval.
-    """
-    inside, outside = side * math.log(max(within, _FEWEST**2)), math.inf
-    at, point = side * math.log(guess), start
-    for _ in range(_MOST_STEPS):
-        if side < 0:
-            at = min(at, -math.log(_FEWEST))
+    def deviance(log_missed: Floats) -> tuple[float, float]:
+        nonlocal point
         # A cell that has sunk to 0 would not rise again, so empty cells need a fresh start.
-        rise, slope, point = table.rise(math.exp(side * at), point if table.count.all() else start)
-        gap = z - math.sqrt(rise)
-        if gap > 0 and side < 0 and at >= -math.log(_FEWEST):
-            return 0.0
-        step = gap * 2 * math.sqrt(rise) / max(side * slope, 1e-300)
-        inside, outside = (at, outside) if gap > 0 else (inside, at)
-        if abs(gap) < 1e-3 and abs(step) < 1e-2:
-            return math.exp(side * (at + step))
-        if outside - inside < 1e-6:
-            return math.exp(side * at)
-        at += max(min(step, 5), -5)
-        if not inside < at < outside:
-            at = (inside + outside) / 2
-    return math.nan
+        rise, slope, point = table.rise(math.exp(log_missed), point if table.count.all() else start)
+        return rise, slope
+
+    first, last, tried = np.log([max(inside, _FEWEST**2), end, guess])
+    limit = math.exp(crossing(deviance, z**2, first, last, tried, tolerance=1e-3))
+    return 0.0 if limit < 1.001 * _FEWEST else limit

@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from pystan_models.analyses.capture_recapture import existence, goodness
-from pystan_models.analyses.capture_recapture.counts import Counts
+from pystan_models.analyses.capture_recapture.classical import existence, goodness
+from pystan_models.analyses.capture_recapture.data import Counts
 from pystan_models.analyses.capture_recapture.terms import Model, Term
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError
@@ -53,14 +53,14 @@ def _margins(counts: Counts, model: Model) -> list[tuple[Term, Ints]]:
     """Each set of sources in the model, with each stratum's coefficient for it."""
     varying: dict[Term, set[frozenset[int]]] = {}
     for term in model.terms:
-        variables = frozenset(v for v, name in enumerate(counts.variables) if name in term)
+        variables = frozenset(v for v, name in enumerate(counts.strata.levels) if name in term)
         sources = [name for name in term if name in counts.sources]
         for size in range(len(sources) + 1):
             for subset in combinations(sources, size):
                 varying.setdefault(subset, set()).add(variables)
     ones = np.ones(len(counts), dtype=np.int64)
     return [
-        (sources, collapse([counts.level[:, v] for v in variables], ones)[2])
+        (sources, collapse([counts.strata.codes[:, v] for v in variables], ones)[2])
         for sources, sets in varying.items()
         for variables in sorted(sorted(own) for own in sets if not any(own < s for s in sets))
     ]
@@ -237,10 +237,12 @@ class LogLinear:
 
     def reason(self) -> str:
         """Which overlaps are empty in the strata that have no estimate; "" if all have one."""
-        failed = np.flatnonzero(np.isnan(self.missed)).tolist()
-        reasons = []
-        for g in failed[:5]:
-            where = f'in stratum "{self.counts.strata[g].group}", ' * bool(self.counts.variables)
-            reasons.append(where + existence.empty_overlaps(self.counts, g, self.fitted[g] == 0))
-        more = [f"and likewise in {len(failed) - 5:,} more strata"] * (len(failed) > 5)
-        return "; ".join(reasons + more)
+        failed, counts = np.flatnonzero(np.isnan(self.missed)).tolist(), self.counts
+        reasons = [
+            (f'in stratum "{counts.strata.labels[g]}", ' if counts.strata.levels else "")
+            + existence.empty_overlaps(counts, g, self.fitted[g] == 0)
+            for g in failed[:5]
+        ]
+        if len(failed) > 5:
+            reasons.append(f"and likewise in {len(failed) - 5:,} more strata")
+        return "; ".join(reasons)

@@ -1,30 +1,23 @@
 """A table of cases, checked and counted by stratum and by the sources that found them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from pystan_models.arrays import Bools, Floats, Ints
-from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.errors import InputError, listing
 from pystan_models.reporting.text import counted
 from pystan_models.tables.reading import TableLike, as_table
-from pystan_models.tables.table import NOT_DONE, Table, collapse, column_names
+from pystan_models.tables.strata import Groups, Strata, doubts_about_ids
+from pystan_models.tables.table import NOT_DONE, Table, column_names
 
 MOST_SOURCES = 10
 MOST_STRATA = 20_000
 MOST_CELLS = 1_000_000
-
-
-class Subset(NamedTuple):
-    """Strata that are reported together, and their labels in the summary."""
-
-    group: str
-    term: str
-    strata: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +25,12 @@ class Counts:
     """Cases by stratum and pattern. Every stratum, and every level, has a case.
 
     Attributes:
-        sources, variables: The names of the sources, and of the stratifying variables.
-        levels: The labels of each variable.
-        level: Each stratum's level, shaped (stratum, variable).
         count: Shaped (stratum, pattern), in the order of `patterns`.
         rows: Each row's stratum, pattern and cases. They are never saved.
     """
 
     sources: list[str]
-    variables: list[str]
-    levels: list[list[str]]
-    level: Ints
+    strata: Strata
     count: Ints
     rows: tuple[Ints, Ints, Ints] | None = None
 
@@ -54,6 +42,10 @@ class Counts:
         """Whether each observable pattern has each source. Pattern p is p + 1 in binary."""
         numbers = np.arange(1, 2 ** len(self.sources))[:, None]
         return np.asarray(numbers >> np.arange(len(self.sources)) & 1, dtype=bool)
+
+    @cached_property
+    def pattern_names(self) -> list[str]:
+        return [":".join(self.sources_of(p)) for p in range(len(self.patterns))]
 
     @cached_property
     def observed(self) -> Floats:
@@ -70,60 +62,40 @@ class Counts:
         """The strata in which no case was found by two sources."""
         return np.asarray(self.found.sum(axis=1) == self.observed)
 
-    @cached_property
-    def figures(self) -> list[Subset]:
-        """All strata together, and then each level of each variable."""
-        figures = [Subset("", "", np.arange(len(self)))]
-        for name, labels, level in zip(self.variables, self.levels, self.level.T, strict=True):
-            members = np.split(np.argsort(level, kind="stable"), np.bincount(level).cumsum()[:-1])
-            figures += [Subset(label, name, at) for label, at in zip(labels, members, strict=True)]
-        return figures
-
-    @cached_property
-    def strata(self) -> list[Subset]:
-        """Each stratum alone, labelled like "skin, 75+" in the term "site:age"."""
-        term = ":".join(self.variables)
-        return [
-            Subset(", ".join(self.levels[v][k] for v, k in enumerate(row)), term, np.array([g]))
-            for g, row in enumerate(self.level)
-        ]
-
-    def figures_of(self, variable: str) -> list[int]:
-        """The positions among `figures` of one variable's levels."""
-        if not self.variables:
-            raise InputError("This fit has no strata. Fit again with strata=[...] (--strata).")
-        check_choice("by", variable, self.variables)
-        return [k for k, figure in enumerate(self.figures) if figure.term == variable]
-
     def having(self, sources: Iterable[str]) -> Bools:
         """Which patterns have all of these sources."""
         return np.asarray(self.patterns[:, [self.sources.index(s) for s in sources]].all(axis=1))
 
+    def in_each(self, terms: Sequence[Iterable[str]]) -> Floats:
+        """1 where a pattern has all of a term's sources, shaped (pattern, term)."""
+        return 1.0 * np.reshape([self.having(term) for term in terms], (-1, len(self.patterns))).T
+
     def sources_of(self, pattern: int) -> list[str]:
         return [s for s, has in zip(self.sources, self.patterns[pattern], strict=True) if has]
 
-    def labels(self, subsets: Sequence[Subset]) -> pd.DataFrame:
-        """``group, term, observed`` for each subset."""
-        rows = [(s.group, s.term, int(self.observed[s.strata].sum())) for s in subsets]
-        return pd.DataFrame(rows, columns=["group", "term", "observed"])
+    def labels(self, groups: Groups) -> pd.DataFrame:
+        """``group, term, observed`` for each group."""
+        return groups.keys().assign(observed=groups.total(self.observed).astype(int))
 
     def merged(self) -> Self:
         """All strata as one."""
-        level, count = np.zeros((1, 0), dtype=np.int64), self.count.sum(axis=0, keepdims=True)
-        return replace(self, variables=[], levels=[], level=level, count=count, rows=None)
+        one = Strata({}, np.zeros((1, 0), dtype=np.int64))
+        return type(self)(self.sources, one, self.count.sum(axis=0, keepdims=True))
 
     def details(self) -> dict[str, Any]:
-        return {"sources": self.sources, "variables": self.variables, "levels": self.levels}
+        levels = list(self.strata.levels.values())
+        return {"sources": self.sources, "variables": self.strata.variables, "levels": levels}
 
     def to_table(self) -> pd.DataFrame:
-        columns = {f"level_{v}": column for v, column in enumerate(self.level.T)}
+        columns = {f"level_{v}": column for v, column in enumerate(self.strata.codes.T)}
         columns |= {f"pattern_{p + 1}": column for p, column in enumerate(self.count.T)}
         return pd.DataFrame(columns, dtype=np.int64)
 
     @classmethod
     def from_table(cls, table: pd.DataFrame, details: Mapping[str, Any]) -> Self:
         level, count = (table.filter(like=k).to_numpy(np.int64) for k in ("level_", "pattern_"))
-        return cls(details["sources"], details["variables"], details["levels"], level, count)
+        levels = dict(zip(details["variables"], details["levels"], strict=True))
+        return cls(details["sources"], Strata(levels, level), count)
 
 
 def read_counts(
@@ -139,34 +111,28 @@ def read_counts(
     table = as_table(data)
     table.require(*sources, *variables, count)
     pattern, cases = _read_cases(table, sources, count)
-    labels = [table.labels(variable) for variable in variables]
+    columns = {variable: table.labels(variable) for variable in variables}
     table.check()
     if not cases.any():
         table.problem(count, "every count is 0. Give the number of cases in each row.")
         table.check()
 
     table.note_if_uncounted(count, "case")
-    notes, kept = list(table.notes), cases > 0
-    first, totals, stratum = collapse([codes for codes, _ in labels], cases)
-    if (empty := first[totals == 0]).size:
-        names = [f'"{", ".join(of[codes[row]] for codes, of in labels)}"' for row in empty]
-        notes.append(f"No case was found in stratum {listing(names)}, so it has no estimate.")
-    first, stratum = first[totals > 0], (np.cumsum(totals > 0) - 1)[stratum]
+    notes, (occupied, stratum) = list(table.notes), Strata.of(columns, cases)
+    if not cases.all():
+        listed, kept = Strata.of(columns, np.ones_like(cases))[0], set(occupied.labels)
+        if empty := [f'"{label}"' for label in listed.labels if label not in kept]:
+            notes.append(f"No case was found in stratum {listing(empty)}, so it has no estimate.")
     width = 2 ** len(sources) - 1
-    if len(first) > (most := min(MOST_STRATA, MOST_CELLS // width)):
+    if len(occupied) > (most := min(MOST_STRATA, MOST_CELLS // width)):
         table.problem(
             None,
-            f"{listing(variables)} make {len(first):,} strata, and the most is {most:,}. "
+            f"{listing(variables)} make {len(occupied):,} strata, and the most is {most:,}. "
             "Is one an id, a date or an exact age? Group its values.",
         )
         table.check()
-    cell = stratum[kept] * width + pattern[kept] - 1
-    matrix = np.bincount(cell, cases[kept], len(first) * width).astype(np.int64).reshape(-1, width)
-    level, levels = np.zeros((len(first), len(variables)), dtype=np.int64), []
-    for v, (codes, names) in enumerate(labels):
-        used, level[:, v] = np.unique(codes[first], return_inverse=True)
-        levels.append([names[k] for k in used])
-    counts = Counts(sources, variables, levels, level, matrix, (stratum, pattern - 1, cases))
+    matrix = occupied.tally(stratum, pattern, cases, width).astype(np.int64)
+    counts = Counts(sources, occupied, matrix, (stratum, pattern, cases))
 
     for source, found in zip(sources, counts.found.sum(axis=0), strict=True):
         if not found:
@@ -174,16 +140,12 @@ def read_counts(
     table.check()
     where = f" in {counted(len(counts), 'stratum', 'strata')}" if variables else ""
     described = f"{counted(matrix.sum(), 'case')}{where} ({counted(len(table), 'row')})"
-    cautions = [
-        doubt
-        for variable, own in zip(variables, labels, strict=True)
-        for doubt in table.doubts_about_ids(variable, own, cases)
-    ]
+    cautions = doubts_about_ids(table, columns, cases)
     return counts, f"{described}, {len(sources)} sources", notes, cautions
 
 
 def _read_cases(table: Table, sources: list[str], count: str | None) -> tuple[Ints, Ints]:
-    """Each row's pattern as a binary number, and its cases."""
+    """Each row's place among the patterns, and its cases."""
     pattern = np.zeros(len(table), dtype=np.int64)
     unseen = np.ones(len(table), dtype=bool)
     for k, source in enumerate(sources):
@@ -205,4 +167,4 @@ def _read_cases(table: Table, sources: list[str], count: str | None) -> tuple[In
         f"none of {listing(sources, MOST_SOURCES)} found the case",
         "Those are the cases to be estimated. Add the source that found them, or remove the rows.",
     )
-    return pattern, cases
+    return np.maximum(pattern - 1, 0), cases

@@ -10,16 +10,15 @@ from typing import Any
 import pandas as pd
 from scipy.special import chdtrc
 
-from pystan_models.analyses.capture_recapture.classical import Estimator, as_total
-from pystan_models.analyses.capture_recapture.counts import Counts
-from pystan_models.analyses.capture_recapture.loglinear import LogLinear
+from pystan_models.analyses.capture_recapture.classical.estimator import Estimator, as_total
+from pystan_models.analyses.capture_recapture.classical.loglinear import LogLinear
+from pystan_models.analyses.capture_recapture.data import Counts
 from pystan_models.analyses.capture_recapture.terms import Model, Term
 from pystan_models.arguments import whole_number
 from pystan_models.errors import InputError
 from pystan_models.reporting import text
 
 MOST_MODELS = 1100
-ALPHA = 0.05
 
 
 def read_alpha(alpha: object) -> float:
@@ -27,14 +26,6 @@ def read_alpha(alpha: object) -> float:
     if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
         raise InputError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
     return float(alpha)
-
-
-def idle_alpha(alpha: float) -> list[str]:
-    """A note for a fit that was given a level, but selected nothing."""
-    return [
-        f"alpha={alpha:g} did not affect this fit. It is the level for select_model() (--table "
-        'selection), and for interactions="select".'
-    ] * (alpha != ALPHA)
 
 
 def select(counts: Counts, alpha: float, odds_ratio: float) -> tuple[Model, pd.DataFrame]:
@@ -146,13 +137,13 @@ def compare(
         )
     base = Model.main_effects(counts)
     for term in model.terms:
-        strata = [name for name in term if name in counts.variables]
+        strata = [name for name in term if name in counts.strata.levels]
         base = base.plus([strata, *([*strata, name] for name in term if name in sources)])
 
     rows, observed = [], counts.observed.sum()
     for chosen in choices:
         estimator = Estimator.of(counts, base.plus(chosen))
-        missed = estimator.missed(counts.figures[:1], odds_ratio, prob)
+        missed = estimator.missed(counts.strata.groups.take([0]), odds_ratio, prob)
         total, fit = as_total(missed, observed).iloc[0], estimator.fit
         if not fit.converged:
             total *= math.nan

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pystan_models.analyses.capture_recapture.counts import Counts
+from pystan_models.analyses.capture_recapture.data import Counts
 from pystan_models.arrays import Bools, Floats
 from pystan_models.errors import listing
 
@@ -72,5 +72,5 @@ def empty_overlaps(counts: Counts, stratum: int, gone: Bools) -> str:
     ]
     patterns = sorted(map(counts.sources_of, np.flatnonzero(gone).tolist()), key=len)
     overlaps = pairs or [f"just {listing(sources, 10)}" for sources in patterns]
-    more = f" (and {len(overlaps) - 4} more overlaps are empty)" * (len(overlaps) > 4)
+    more = f" (and {len(overlaps) - 4} more overlaps are empty)" if len(overlaps) > 4 else ""
     return f"no case was found by {', nor by '.join(overlaps[:4])}{more}"

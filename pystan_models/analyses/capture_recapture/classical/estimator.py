@@ -1,18 +1,18 @@
 """The classical estimates: maximum likelihood, or with Chapman's correction."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.capture_recapture.counts import Counts, Subset
-from pystan_models.analyses.capture_recapture.loglinear import LogLinear
-from pystan_models.analyses.capture_recapture.profile import Profile
+from pystan_models.analyses.capture_recapture.classical.loglinear import LogLinear
+from pystan_models.analyses.capture_recapture.classical.profile import Profile
+from pystan_models.analyses.capture_recapture.data import Counts
 from pystan_models.analyses.capture_recapture.terms import Model
 from pystan_models.arrays import Floats, Ints
+from pystan_models.tables.strata import Groups
 
 COLUMNS = ["estimate", "sd", "lower", "upper"]
 
@@ -33,9 +33,9 @@ class Estimator:
         table = replace(counts, count=counts.count + np.array([0, 0, 1])) if chapman else counts
         return cls(counts, LogLinear.of(table, model), chapman)
 
-    def missed(self, subsets: Sequence[Subset], odds_ratio: float, prob: float) -> pd.DataFrame:
-        """``estimate, sd, lower, upper`` for each subset."""
-        rows = [self._row(subset.strata, odds_ratio, prob) for subset in subsets]
+    def missed(self, groups: Groups, odds_ratio: float, prob: float) -> pd.DataFrame:
+        """``estimate, sd, lower, upper`` for each group."""
+        rows = [self._row(strata, odds_ratio, prob) for strata in groups.members]
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def _row(self, strata: Ints, odds_ratio: float, prob: float) -> tuple[float, ...]:

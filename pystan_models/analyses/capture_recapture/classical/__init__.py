@@ -1,0 +1,1 @@
+"""Log-linear models by maximum likelihood, with profile intervals."""
