@@ -76,7 +76,7 @@ def cautions(fitted: FittedCaptureRecapture) -> list[str]:
             f"{listing(labels[k] or 'all strata' for k in skewed)}: their mean is over three "
             "times their median. Report the median and the interval."
         )
-    if fitted.expected_hold and fitted.has("capture_logit"):
+    if fitted.expected_hold and fitted.has("fitted_count"):
         df = len(counts.patterns) - 1 - len(counts.sources) - len(fitted.between)
         observed = 1.0 * counts.count.sum(axis=0)
         found += _misfit(goodness.judge_totals(observed, fitted.pattern_totals, df))

@@ -95,14 +95,9 @@ class FittedCaptureRecapture(Fitted):
         if self.method == "ml":
             cells = self.counts.count if self.details["chapman"] else self.estimator.fit.fitted
             return np.asarray(cells.sum(axis=0), dtype=float)
-        if self._from_stan is not None:
-            return np.asarray(self.counts.observed @ self._from_stan.mean(axis=0))
-        if not self.edited:  # Stan's own sum
+        if self._from_stan is None:  # Stan gives their sum even when they are too many to keep
             return np.asarray(self.draws("fitted_count").mean(axis=0))
-        at, strata = self.spaced(_COMPARED_DRAWS), enumerate(self.counts.observed)
-        return np.asarray(
-            sum(cases * self.probabilities(g, at).mean(axis=0) for g, cases in strata)
-        )
+        return np.asarray(self.counts.observed @ self._from_stan.mean(axis=0))
 
     @cached_property
     def missed_holds(self) -> bool:

@@ -1,5 +1,6 @@
 """The data, priors and outputs of stan/capture_recapture.stan."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -148,20 +149,22 @@ def job(counts: Counts, between: list[Term], priors: Priors, study: Study, prior
         data |= priors.stan_data(name)
     outputs, expected = _outputs(counts, between, priors["odds_ratio"][0].prior == Fixed(1))
     start = partial(_start, priors, overall, contrasts.sum(), len(counts) * (len(counts) > 1))
-    return Job(
-        PROGRAM, data, outputs, priors, start, study, _settings(counts), None, expected, counts.rows
-    )
+    settings = _settings(counts)
+    # With strata, the mode's metric is a poor guide to the SDs, however normal the rest is.
+    if_normal = replace(settings, warmup=100, adapt_delta=0.8) if len(counts) == 1 else None
+    rows = counts.rows
+    return Job(PROGRAM, data, outputs, priors, start, study, settings, if_normal, expected, rows)
 
 
 def _settings(counts: Counts) -> Settings:
     """Few strata say little about their SDs, which then need small steps."""
     if len(counts) == 1:
-        return Settings(draws=2000, adapt_delta=0.9, metric="dense_e")
+        return Settings(draws=2000, warmup=500, adapt_delta=0.9, metric="dense_e")
     if len(counts) < 20:
-        return Settings(draws=2000, adapt_delta=0.99)
+        return Settings(draws=2000, warmup=500, adapt_delta=0.99)
     if min(len(levels) for levels in counts.strata.levels.values() if len(levels) > 1) < 10:
-        return Settings(draws=1500, warmup=500, adapt_delta=0.95)
-    return Settings(draws=1500, warmup=400, adapt_delta=0.8 if len(counts) > 200 else 0.9)
+        return Settings(draws=1500, warmup=400, adapt_delta=0.95)
+    return Settings(draws=1500, warmup=300, adapt_delta=0.8 if len(counts) > 200 else 0.9)
 
 
 def _crude_logits(counts: Counts, count: Ints) -> tuple[Floats, Floats, Floats]:
