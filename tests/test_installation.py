@@ -41,14 +41,13 @@ def test_the_main_job_runs_from_a_read_only_install(source, tmp_path):
 def test_the_lowest_versions_of_the_dependencies_work(tmp_path):
     """Every analysis is fitted, saved, loaded, plotted and reported, and every format is read."""
     venv.create(home := tmp_path / "lowest", with_pip=True)
-    python = partial(
-        run_in, ROOT, home / ("Scripts" if os.name == "nt" else "bin") / "python", "-m"
-    )
-    python("pip", "install", "uv", "pytest", "hypothesis")
-    lowest = ("--resolution", "lowest-direct", "--only-binary", ":all:")
+    interpreter = home / ("Scripts" if os.name == "nt" else "bin") / "python"
+    python = partial(run_in, ROOT, interpreter, "-m")
+    python("pip", "install", "uv")
+    lowest = ("--python", interpreter, "--resolution", "lowest-direct", "--only-binary", ":all:")
     extras = [f"--extra={name}" for name in ("dask", "parquet", "sas")]
     python("uv", "pip", "install", *lowest, "--requirements", "pyproject.toml", *extras)
-    python("pip", "install", "--no-deps", ROOT)
+    python("pip", "install", ROOT, "pytest", "hypothesis")
     python(
         "pytest",
         "tests/test_every_analysis.py::test_defaults_converge_and_a_loaded_fit_does_all_that_a_fresh_one_does",
