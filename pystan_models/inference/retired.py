@@ -58,32 +58,26 @@ def _onset(data: Data) -> Data:
 
 
 def _screening(data: Data) -> Data:
-    n_tests, batch = data["n_tests"], data["unit_batch"]
-    old: dict[str, Any] = {"cancer_follows": data["ridge_share"][0]}
-    for kind, follows in zip(
-        ("false_positive", "detection"), data["ridge_share"][1:].reshape(2, n_tests), strict=True
-    ):
-        old[f"{kind}_follows"] = follows
+    shares = data["ridge_share"]
+    old: dict[str, Any] = {"cancer_follows": shares[0]}
+    old["false_positive_follows"], old["detection_follows"] = np.split(shares[1:], 2)
     for kind in ("cancer", "false_positive", "detection"):
         old |= {f"{kind}_guess": data[f"{kind}_fixed"], f"{kind}_root": data[f"{kind}_basis"]}
 
-    rows = []  # of the batches, in which each post's unit was numbered from 1
-    for b in range(1, data["n_batches"] + 1):
-        first, last = np.flatnonzero(batch == b)[[0, -1]] + 1
-        units = np.array([data["post_site"], data["post_examiner"]])
-        unit = np.where((first <= units) & (units <= last), units, last + 1).min(axis=0) - first
-        size = last - first + 1
-        posts, people = np.bincount(unit)[:size], np.bincount(unit, data["post_people"])[:size]
-        test, order = data["post_test"][unit.argmin()], np.argsort(unit, kind="stable")
-        ends = np.cumsum(posts)
-        rows.append((test, first, last, unit + 1, order + 1, ends - posts + 1, ends, people))
-    for k, name in enumerate(("batch_test", "batch_first", "batch_last")):
-        old[name] = np.array([row[k] for row in rows], dtype=int)
-    for k, name in enumerate(("post_unit", "posts_by_unit"), 3):
-        old[name] = np.array([row[k] for row in rows], dtype=int).reshape(-1, data["n_posts"])
-    for k, name in enumerate(("unit_first", "unit_last", "unit_people"), 5):
-        empty = np.zeros(0, float if name == "unit_people" else int)
-        old[name] = np.concatenate([empty, *(row[k] for row in rows)])
+    # Each batch numbered its own units, and listed the posts in their order.
+    sizes = np.bincount(data["unit_batch"])[1:]
+    last, both = np.cumsum(sizes), np.array([data["post_site"], data["post_examiner"]])
+    within = both[:, None] - (last - sizes)[:, None]
+    unit = np.where((within > 0) & (within <= sizes[:, None]), within, sizes[:, None] + 1).min(0)
+    posts, people = (
+        np.bincount(both.ravel(), weights)[1 : data["n_units"] + 1]
+        for weights in (None, np.tile(data["post_people"], 2))
+    )
+    ends = np.concatenate([np.cumsum(own) for own in np.split(posts, last[:-1])])
+    old |= {"batch_first": last - sizes + 1, "batch_last": last, "post_unit": unit}
+    old |= {"unit_first": ends - posts + 1, "unit_last": ends, "unit_people": people}
+    old["batch_test"] = data["post_test"][unit.argmin(axis=1)]
+    old["posts_by_unit"] = np.argsort(unit, kind="stable") + 1
     return old
 
 

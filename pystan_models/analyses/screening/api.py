@@ -7,10 +7,8 @@ from pystan_models.analyses.screening import model, report
 from pystan_models.analyses.screening.checks import people, review
 from pystan_models.analyses.screening.data.cohort import PerTest, read_cohort
 from pystan_models.analyses.screening.data.counts import Counts
-from pystan_models.analyses.screening.fitted import FittedScreening
-from pystan_models.analyses.screening.fitted.beliefs import prior_quantiles
+from pystan_models.analyses.screening.fitted import FittedScreening, prior_quantiles
 from pystan_models.analyses.screening.fitted.programme import saved_programme
-from pystan_models.analyses.screening.model.declaration import PROGRAM
 from pystan_models.analyses.screening.model.priors import (
     BASELINES,
     InverseWishartCorrelation,
@@ -35,7 +33,7 @@ from pystan_models.tables.table import column_names
 SCREENING = Analysis(
     result=ScreeningFit,
     fitted=FittedScreening,
-    programs=[PROGRAM],
+    programs=[model.PROGRAM],
     pointwise=people.pointwise,
     replicate=people.replicate,
     effects_density=people.effects_density,

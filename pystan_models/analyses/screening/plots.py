@@ -12,8 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from scipy.special import expit, logit
 
 from pystan_models.analyses.screening.data.cohort import COMBINED
-from pystan_models.analyses.screening.fitted import FittedScreening
-from pystan_models.analyses.screening.fitted.beliefs import SHARES, TRADED, Belief
+from pystan_models.analyses.screening.fitted import SHARES, TRADED, Belief, FittedScreening
 from pystan_models.analyses.screening.fitted.league import Entry
 from pystan_models.arguments import whole_number
 from pystan_models.arrays import Floats

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from pystan_models.analyses.screening.fitted import FittedScreening
-from pystan_models.analyses.screening.fitted.beliefs import TRADED
+from pystan_models.analyses.screening.fitted import TRADED, FittedScreening
 from pystan_models.analyses.screening.results import ScreeningFit
 from pystan_models.errors import listing
 from pystan_models.inference.analysis import Figures, Tables

@@ -10,8 +10,8 @@ from pystan_models.analyses.screening.checks import review
 from pystan_models.analyses.screening.data.cohort import COMBINED
 from pystan_models.analyses.screening.fitted import FittedScreening, league
 from pystan_models.analyses.screening.fitted.league import Threshold
-from pystan_models.analyses.screening.fitted.prediction import Chances
-from pystan_models.analyses.screening.fitted.profiles import (
+from pystan_models.analyses.screening.fitted.prediction import (
+    Chances,
     check_unused,
     labelled,
     read_profiles,

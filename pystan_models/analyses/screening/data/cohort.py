@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
-from pystan_models.analyses.screening.data.covariates import Covariates, read_covariates
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.tables.cells import folded
-from pystan_models.tables.formulas import formula_columns
+from pystan_models.tables.formulas import Design, formula_columns, read_design
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.table import NOT_DONE, Labels, Table, column_names
 
@@ -21,21 +21,91 @@ MOST_UNITS = 10_000
 PerTest = str | Sequence[str | None] | Mapping[str, str | None] | None
 
 
+@dataclass(frozen=True)
+class Covariates:
+    """A design, and each column's baseline: its reference level, 0 if it is 0/1, or its mean.
+
+    ``step`` is a notable change in each term: 1 if it is 0/1, or else its standard deviation.
+    """
+
+    design: Design
+    baseline: dict[str, float | str]
+    step: list[float]
+
+    def terms(self, profiles: TableLike) -> Floats:
+        """The terms of new rows, less the baseline's."""
+        return self.design.matrix(profiles) - self.origin
+
+    @property
+    def origin(self) -> Floats:
+        """The baseline's terms."""
+        return np.asarray(self.design.matrix([self.baseline])[0])
+
+    def to_json(self) -> dict[str, Any]:
+        return {"design": self.design.to_json(), "baseline": self.baseline, "step": self.step}
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> Self:
+        return cls(Design.from_json(saved["design"]), dict(saved["baseline"]), list(saved["step"]))
+
+
+def read_covariates(
+    table: Table, formula: str | None, weights: Ints, argument: str
+) -> tuple[Covariates, Floats]:
+    """A formula's covariates, and each row's terms less the baseline's."""
+
+    def is_indicator(values: Floats) -> bool:
+        return bool(np.isin(values[weights > 0], (0, 1)).all())
+
+    design, matrix = read_design(table, formula, weights, argument)
+    baseline: dict[str, float | str] = {}
+    for name, typical in design.typical.items():
+        if name in design.levels:
+            baseline[name] = design.levels[name][0]
+        else:
+            baseline[name] = 0.0 if is_indicator(table.numbers(name)) else typical
+    step = [1.0 if is_indicator(x) else sd for x, sd in zip(matrix.T, design.scale, strict=True)]
+    covariates = Covariates(design, baseline, step)
+    return covariates, matrix - covariates.origin
+
+
 @dataclass(frozen=True, eq=False)
 class Level:
     """Sites, or one test's examiners.
 
     Attributes:
         column: The column that names them, or None if the model has no such level.
-        codes: Each row's position in ``labels``; -1 where there is none.
         covariates, terms: Their formula, and its terms for each label, less the baseline's.
+        codes: Each row's position in ``labels``; -1 where there is none. They are not saved.
     """
 
     column: str | None
     labels: list[str]
-    codes: Ints
     covariates: Covariates
     terms: Floats
+    codes: Ints
+
+    def to_json(self) -> dict[str, Any]:
+        formula = {"covariates": self.covariates.to_json(), "terms": self.terms.tolist()}
+        return {"column": self.column, "labels": self.labels, **formula}
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> Self:
+        labels, covariates = list(saved["labels"]), Covariates.from_json(saved["covariates"])
+        terms = np.reshape(saved["terms"], (len(labels), len(covariates.design.terms)))
+        return cls(saved["column"], labels, covariates, terms, np.zeros(0, dtype=int))
+
+    def position(self, label: object, kind: str, of: str = "") -> int:
+        """Where a label is, whatever its letter case. One that the fit has not seen is an error."""
+        known = [folded(each) for each in self.labels]
+        if not known:
+            raise InputError(f"This fit has no {kind}s{of}, so none can be named.")
+        if folded(label) not in known:
+            raise InputError(
+                f'The fit has not seen the {kind} "{label}"{of}. It has '
+                f"{listing(self.labels, 10)}. Leave it out to average over new ones."
+            )
+        return known.index(folded(label))
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,11 +237,6 @@ def _check_enough(
     table.check()
 
 
-def _first_rows(named: Labels) -> Ints:
-    labels, first = np.unique(named.codes, return_index=True)
-    return np.asarray(first[labels >= 0])
-
-
 def _departures(table: Table, column: str, named: Labels) -> Bools:
     """The rows whose value is not the commonest for their site or examiner."""
     if table.holds_numbers(column):
@@ -229,6 +294,7 @@ def _level(
             remedy = f"Give each {kind} one value, or move the column to formula."
             table.flag(name, odd, f"it varies within the {kind} {within},", remedy)
     table.check()
-    one_each = table.with_frame(table.frame.iloc[_first_rows(named)])
+    codes, first = np.unique(named.codes, return_index=True)
+    one_each = table.with_frame(table.frame.iloc[first[codes >= 0]])
     covariates, terms = read_covariates(one_each, formula, one_each.counts(None), argument)
-    return Level(column, named.levels, named.codes[real], covariates, terms)
+    return Level(column, named.levels, covariates, terms, named.codes[real])

@@ -1,13 +1,59 @@
-"""`FittedScreening`: a screening fit as its own tables and checks read it."""
+"""`FittedScreening`: a screening fit as its tables and checks read it, priors included."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from pystan_models.analyses.screening.fitted.beliefs import Belief
 from pystan_models.analyses.screening.fitted.prediction import Predictor
 from pystan_models.analyses.screening.fitted.programme import Programme
+from pystan_models.analyses.screening.model.priors import linked
+from pystan_models.arrays import Floats
 from pystan_models.inference.fitted import Fitted
+from pystan_models.inference.priors import Priors
+
+# Each free prior is saved as its quantiles at these shares.
+SHARES = np.array([0.0005, 0.005, *np.arange(1, 40) / 40, 0.995, 0.9995])
+# What trades off against unrecorded cancers.
+TRADED = ("baseline_detection", "missed_diagnosed", "baseline_prevalence", "dependence_sd")
+_QUARTILES = [11, 31]
+_LITTLE_NARROWER = 0.75
+
+
+def prior_quantiles(priors: Priors) -> pd.DataFrame:
+    """For each prior that is not fixed: ``variable``, ``position``, ``key``, then its quantiles."""
+    with np.errstate(over="ignore"):
+        rows = [
+            (name, k, choice.slot.key, *np.minimum(choice.quantile(SHARES), 1e300))
+            for name in dict.fromkeys(choice.slot.name for choice in priors.choices)
+            for k, choice in enumerate(priors[name])
+            if not choice.fixed
+        ]
+    return pd.DataFrame(rows, columns=["variable", "position", "key", *map("{:g}".format, SHARES)])
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """A free quantity's prior, as its quantiles at `SHARES`, and its draws."""
+
+    variable: str
+    key: str
+    prior: Floats
+    draws: Floats
+
+    @property
+    def unlearned(self) -> bool:
+        """Whether the posterior is little narrower than the prior, and lies within it."""
+        before = np.diff(linked(self.variable, self.prior[_QUARTILES]))[0]
+        after = np.diff(linked(self.variable, np.quantile(self.draws, [0.25, 0.75])))[0]
+        inside = self.prior[2] < np.median(self.draws) < self.prior[-3]
+        return bool(after > _LITTLE_NARROWER * before and inside)
+
+    @property
+    def in_conflict(self) -> bool:
+        """Whether the posterior median lies outside the central 99.9% of the prior."""
+        return not self.prior[0] < np.median(self.draws) < self.prior[-1]
 
 
 class FittedScreening(Fitted):

@@ -10,8 +10,12 @@ import pandas as pd
 
 from pystan_models.analyses.screening.data.counts import TALLIES
 from pystan_models.analyses.screening.fitted import FittedScreening
-from pystan_models.analyses.screening.fitted.prediction import LEVELS, Predictor
-from pystan_models.analyses.screening.fitted.profiles import check_unused, read_profiles
+from pystan_models.analyses.screening.fitted.prediction import (
+    LEVELS,
+    Predictor,
+    check_unused,
+    read_profiles,
+)
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice
 from pystan_models.inference.intervals import check_interval, summarise

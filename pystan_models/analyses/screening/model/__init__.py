@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pystan_models.analyses.screening.data.counts import Counts
-from pystan_models.analyses.screening.model import tuning
-from pystan_models.analyses.screening.model.declaration import PROGRAM
+from pystan_models.analyses.screening.model import crude
 from pystan_models.analyses.screening.model.priors import BASELINES, KINDS, SPREADS
 from pystan_models.analyses.screening.quadrature import normal_nodes
+from pystan_models.inference.declarations import PRIOR_ONLY, Program, Size, Variable, prior, tuning
 from pystan_models.inference.job import Job
 from pystan_models.inference.outputs import Axis, Output
 from pystan_models.inference.priors import Priors
@@ -18,6 +18,119 @@ from pystan_models.inference.record import Study
 from pystan_models.inference.sampler import Settings
 
 _MANY_UNITS = 400  # these pin down their SDs, so that longer steps are safe
+_STACKED = "n_patterns * n_tests"
+_SLOPES = "n_coefficients - n_tests"
+_UNIT_TERMS = ("n_units", "n_coefficients")
+
+
+def _size(name: str, meaning: str, lower: int = 1) -> Variable:
+    return Variable(name, "int", meaning, lower=lower)
+
+
+def _index(name: str, meaning: str, upper: Size, *shape: Size) -> Variable:
+    return Variable(name, "int", meaning, shape, 1, upper)
+
+
+def _counts(name: str, meaning: str, size: Size) -> Variable:
+    return Variable(name, "real", meaning, (size,), 0)
+
+
+def _regression(
+    kind: str, size: Size, baseline: str, n: Size, slopes: Size
+) -> tuple[Variable, ...]:
+    free = f"{kind}_n_free"
+    return (
+        Variable(f"{baseline}_prior", "real", "prior: the intercepts, as probabilities", (n, 3)),
+        Variable(f"{kind}_odds_ratio_prior", "real", "prior: the odds ratios", (slopes, 3)),
+        Variable(free, "int", "  how many coefficients are not fixed", lower=0, upper=size),
+        Variable(f"{kind}_fixed", "real", "  the fixed ones, and 0 for the others", (size,)),
+        *tuning(
+            Variable(f"{kind}_basis", "real", "  see the function coefficients", (size, free)),
+            Variable(f"{kind}_lower", "real", "  the priors' lower bounds on that scale", (free,)),
+            Variable(f"{kind}_upper", "real", "  their upper bounds", (free,)),
+        ),
+    )
+
+
+def _crude_units(kind: str) -> tuple[Variable, ...]:
+    return (
+        Variable(f"{kind}_unit_guess", "real", "  its crude log odds", ("n_units",)),
+        Variable(f"{kind}_information", "real", "  their precision", ("n_units",), 0),
+    )
+
+
+PROGRAM = Program(
+    "screening",
+    (
+        _size("n_tests", "tests"),
+        _size("n_patterns", "distinct values of the person's covariates"),
+        _size("n_terms", "the person's terms, and the intercept"),
+        Variable("terms", "real", "1, then each term less its baseline", ("n_patterns", "n_terms")),
+        _counts("pattern_people", "people", "n_patterns"),
+        _counts("pattern_cancers", "recorded cancers", "n_patterns"),
+        _counts("pattern_false_positives", "false positives, test by test", _STACKED),
+        Variable("interval_cancers", "real", "recorded cancers with no positive result", lower=0),
+        _size("n_posts", "distinct sets of test, examiner and site"),
+        _size("n_post_terms", "site and examiner terms, over all tests", 0),
+        Variable(
+            "post_terms", "real", "less baseline; 0 for other tests", ("n_posts", "n_post_terms")
+        ),
+        _index("post_test", "the test", "n_tests", "n_posts"),
+        _counts("post_people", "people", "n_posts"),
+        _counts("post_false_positives", "false positives", "n_posts"),
+        _size("n_readings", "patterns at posts, and a last one for a test not done"),
+        _index("reading_pattern", "the pattern, under its test", _STACKED, "n_readings"),
+        _index("reading_post", "the post", "n_posts + 1", "n_readings"),
+        _counts("reading_no_cancer", "people with no recorded cancer", "n_readings"),
+        _size("n_cells", "patterns with a post for each test"),
+        _index("cell_pattern", "the pattern", "n_patterns", "n_cells"),
+        _index("cell_reading", "each test's reading", "n_readings", "n_tests", "n_cells"),
+        Variable("cell_tested", "real", "1 where a test was done", ("n_cells", "n_tests"), 0, 1),
+        _counts("cell_screened", "people who had any test", "n_cells"),
+        _counts("cell_clear", "people with no positive result or recorded cancer", "n_cells"),
+        _size("n_cases", "cells with results, among recorded cancers"),
+        _index("case_reading", "each test's reading", "n_readings", "n_tests", "n_cases"),
+        Variable("case_positive", "real", "1 where positive", ("n_cases", "n_tests"), 0, 1),
+        _counts("case_count", "people", "n_cases"),
+        _size("n_batches", "each test's sites, then each test's examiners", 0),
+        _size("n_units", "sites and examiners, over all batches", 0),
+        _index("unit_batch", "a unit's batch", "n_batches", "n_units"),
+        _index("post_site", "a post's unit; last + 1 if none", "n_units + 1", "n_posts"),
+        _index("post_examiner", "likewise", "n_units + 1", "n_posts"),
+        Variable("dependence", "int", "1 adds the person's effect", lower=0, upper=1),
+        _size("n_nodes", "nodes of the quadrature over it; 1 without it"),
+        Variable("node", "real", "values of a standard normal", ("n_nodes",)),
+        Variable("weight", "real", "their weights", ("n_nodes",), 0, 1),
+        _size("n_coefficients", "n_tests * n_terms + n_post_terms"),
+        _index("intercept_at", "the intercepts among them", "n_coefficients", "n_tests"),
+        _index("slope_at", "the others", "n_coefficients", _SLOPES),
+        *_regression("cancer", "n_terms", "baseline_prevalence", 1, "n_terms - 1"),
+        *_regression(
+            "false_positive", "n_coefficients", "baseline_false_positive", "n_tests", _SLOPES
+        ),
+        *_regression("detection", "n_coefficients", "baseline_detection", "n_tests", _SLOPES),
+        *prior("missed_diagnosed", 1, "share of missed cancers that are recorded"),
+        *prior("false_positive_sd", "n_batches", "SD of false-positive effects"),
+        *prior("detection_sd", "n_batches", "SD of detection effects"),
+        *prior("correlation", "n_batches", "correlation of the two"),
+        *prior("dependence_sd", "dependence", "SD of the person's effect"),
+        *tuning(
+            Variable("unit_terms", "real", "for unit_scores: a unit's mean terms", _UNIT_TERMS),
+            *_crude_units("false_positive"),
+            *_crude_units("detection"),
+            _size("n_unit_sites", "  the most sites kept for an examiner", 0),
+            _index("unit_site", "  an examiner's sites", "n_units", "n_unit_sites", "n_units"),
+            Variable("unit_site_share", "real", "  of their people", ("n_units", "n_unit_sites")),
+            Variable("interval_share", "real", "for along_ridge: of recorded cancers", (), 0, 1),
+            Variable("crude_prevalence", "real", "  if all were recorded", (), 0, 1),
+            Variable("crude_sensitivity", "real", "  likewise", ("n_tests",), 0, 1),
+            Variable("crude_false_positive", "real", "  likewise", ("n_tests",), 0, 1),
+            Variable("crude_error", "real", "  relative, of the sensitivity", ("n_tests",), 0),
+            Variable("ridge_share", "real", "  of each shift that is used", ("1 + 2 * n_tests",)),
+        ),
+        PRIOR_ONLY,
+    ),
+)
 
 
 def has_ridge(counts: Counts, priors: Priors) -> bool:
@@ -27,9 +140,9 @@ def has_ridge(counts: Counts, priors: Priors) -> bool:
 
 
 def job(counts: Counts, priors: Priors, study: Study, prior_only: bool) -> Job:
-    regressions = tuning.regressions(counts, priors, prior_only)
+    regressions = crude.regressions(counts, priors, prior_only)
     node, weight = normal_nodes(study.details["nodes"])
-    data = counts.stan_data() | tuning.ridge(counts, regressions) | tuning.units(counts, prior_only)
+    data = counts.stan_data() | crude.ridge(counts, regressions) | crude.units(counts, prior_only)
     data |= {"dependence": len(node) > 1, "n_nodes": len(node), "node": node, "weight": weight}
     for name in ("missed_diagnosed", *SPREADS, "dependence_sd"):
         data |= priors.stan_data(name)
@@ -62,7 +175,7 @@ def _settings(counts: Counts, priors: Priors) -> tuple[Settings, Settings | None
 def _start(
     counts: Counts,
     priors: Priors,
-    regressions: dict[str, tuning.Regression],
+    regressions: dict[str, crude.Regression],
     rng: np.random.Generator,
 ) -> dict[str, Any]:
     """Scattered about the crude rates."""

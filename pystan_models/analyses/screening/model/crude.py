@@ -25,9 +25,7 @@ _MOST_SITES = 4  # of one examiner, that are allowed for
 class Regression:
     """The scale on which the sampler moves a regression's coefficients.
 
-    Attributes:
-        crude: Each coefficient's crude value: 0 for a slope.
-        ridge_share: How far each is set by the data and not by its prior, from 0 to 1.
+    ``ridge_share`` is how far each is set by the data and not by its prior, from 0 to 1.
     """
 
     def __init__(self, kind: str, choices: Sequence[Choice]) -> None:
@@ -42,7 +40,7 @@ class Regression:
         self._bounds = np.array([linked(c.slot.name, c.bounds) for c in choices]).T
         self._unbounded = self._free & np.isinf(self._bounds).all(axis=0)
         self._basis = np.eye(len(choices))
-        self.crude, self.ridge_share = np.zeros((2, len(choices)))
+        self._crude, self.ridge_share = np.zeros((2, len(choices)))
 
     def describe(self, at: Ints, terms: Floats, weights: Floats, y: Floats, n: Floats) -> None:
         """Take in the coefficients ``at``, whose rows have ``y`` events in ``n`` trials."""
@@ -62,7 +60,7 @@ class Regression:
             basis[both] = np.linalg.inv(np.linalg.cholesky(covariance[both])).T
             basis[0] -= self._unbounded[at[0]] * mean[1:] @ basis[1:]
         self._basis[np.ix_(at, at)] = basis
-        self.crude[at[0]] = logit(rate)
+        self._crude[at[0]] = logit(rate)
         self.ridge_share[at] = self._unbounded[at] * information / precision
 
     def stan_data(self) -> dict[str, Any]:
@@ -74,7 +72,7 @@ class Regression:
     def start(self, rng: np.random.Generator) -> Floats:
         lower, upper = self._bounds / self._basis.diagonal()
         reach = np.minimum(self._prior_sd / self._basis.diagonal(), 0.3)
-        lower, upper, reach, crude = (x[self._free] for x in (lower, upper, reach, self.crude))
+        lower, upper, reach, crude = (x[self._free] for x in (lower, upper, reach, self._crude))
         reach = np.minimum(reach, (upper - lower) / 4)
         centre = np.clip(crude, lower + 2 * reach, upper - 2 * reach)
         return np.asarray(centre + rng.uniform(-reach, reach))
