@@ -80,7 +80,7 @@ transformed parameters {
             + log_prior(specificity_dependence, specificity_dependence_prior)
             + log_prior(dependence_sd, dependence_sd_prior);
 
-  // The mean risk of each group's people.
+  // The mean risk of each group's people, which is how the fit's tables and checks take it.
   vector[n_groups] prevalence = baseline_prevalence;
   // The probability of each listed pattern among the diseased, and among the healthy. The
   // likelihood uses these, and so do the fit's tables and checks.

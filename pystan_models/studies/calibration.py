@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
 LEVEL = 0.01  # the chance that a sound trial fails, over all its quantities
 RANKED_DRAWS = 49
+JOINT = "all jointly"  # the name of the quantity that `_distances` gives
 _MOST_FAILED = 0.02
 
 
@@ -84,11 +85,26 @@ def _ranks(fit: Fit, truth: Mapping[str, float], rng: np.random.Generator) -> di
     draws = np.stack([columns[name] for name in truth], axis=2)
     kept = draws.reshape(-1, len(truth))[fit.fitted.spaced(RANKED_DRAWS)]
     true = np.array(list(truth.values()), dtype=float)
+    medians = np.append(np.median(draws, axis=(0, 1)), np.nan)
+    distances = _distances(np.vstack([true, kept]))
+    true, kept = np.append(true, distances[0]), np.column_stack([kept, distances[1:]])
     # Ties, and the gap between whole ranks, are split at random: the result is exactly uniform.
     ranks = (kept < true).sum(axis=0) + rng.random(len(true)) * ((kept == true).sum(axis=0) + 1)
-    figures = np.column_stack([ranks / (len(kept) + 1), true, np.median(draws, axis=(0, 1))])
+    figures = np.column_stack([ranks / (len(kept) + 1), true, medians]).tolist()
     poor = fit.diagnostics.divergences > 0 or not (mixing(draws)[1] >= RANKED_DRAWS).all()
-    return {"poorly_mixed": bool(poor), "values": dict(zip(truth, figures.tolist(), strict=True))}
+    return {"poorly_mixed": bool(poor), "values": dict(zip([*truth, JOINT], figures, strict=True))}
+
+
+def _distances(points: Floats) -> Floats:
+    """Each point's squared Mahalanobis distance from the mean of them all.
+
+    It treats the truth and the draws alike, so the truth's rank in it is uniform too. A posterior
+    that is too narrow, or shifted in any direction, pushes that rank up in every dataset, whereas
+    it scatters the ranks of single quantities to both ends.
+    """
+    varying = points[:, np.ptp(points, axis=0) > 0]
+    scores = (varying - varying.mean(axis=0)) / varying.std(axis=0)
+    return np.asarray(len(points) * np.einsum("ij,ji->i", scores, np.linalg.pinv(scores, 1e-8)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +113,8 @@ class Calibration:
 
     Attributes:
         ranks: By trial and quantity, an array with a row per dataset: the truth's rank scaled to
-            lie from 0 to 1, the truth, and the posterior median.
+            lie from 0 to 1, the truth, and the posterior median. The quantity "all jointly" is the
+            distance from the posterior's centre in all the others at once, and has no median.
         counts: By trial, the numbers of ``datasets``, and of fits ``failed`` and ``poorly_mixed``.
         failures: The messages of the fits that failed.
     """

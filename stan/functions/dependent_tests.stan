@@ -39,8 +39,9 @@ matrix link_covariances(matrix accuracy, vector share, data array[,] int link,
           for (k in 1:rows(share)) {
             if (link_cluster[k] == c) {
               // Each is the chance of the cell's result, negated if that result is wrong.
-              loss -= covariance[:, k] ./ ((accuracy[:, link[k, 1]] - (cells[j, link[k, 1]] < 0))
-                                           .* (accuracy[:, link[k, 2]] - (cells[j, link[k, 2]] < 0)));
+              loss -= covariance[:, k]
+                      ./ ((accuracy[:, link[k, 1]] - (cells[j, link[k, 1]] < 0))
+                          .* (accuracy[:, link[k, 2]] - (cells[j, link[k, 2]] < 0)));
             }
           }
           largest_loss = fmax(largest_loss, loss);

@@ -56,6 +56,20 @@ def test_the_diseased_class_is_right_in_every_chain_and_group_over_20_seeds(pool
         assert posterior["specificity"].median("draw").min() > 0.9
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("pooling", ["partial", "none"])
+def test_chains_start_on_the_right_side_in_every_group_however_common_the_disease(pooling):
+    prevalence = [0.01, 0.1, 0.5, 0.9, 0.99] * 2
+    people = psm.simulate_latent_class(300, prevalence, [0.85] * 3, [0.9] * 3, seed=1)
+    first_step = replace(EMBEDDED, chains=20, warmup=1, draws=1, max_treedepth=1)
+    fit = psm.fit_latent_class(
+        people, TESTS, group="group", pooling=pooling, seed=1, sampler=first_step
+    )
+    assert ((fit.draws("sensitivity") + fit.draws("specificity")).mean(axis=2) > 0.9).all()
+    assert (fit.draws("prevalence")[:, [0, 1, 5, 6]] < 0.5).all()
+    assert (fit.draws("prevalence")[:, [3, 4, 8, 9]] > 0.5).all()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "case",

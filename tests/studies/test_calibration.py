@@ -8,6 +8,9 @@ import pystan_models as psm
 from pystan_models.studies import uniformity
 from pystan_models.studies.calibration import trials
 
+# Where a trial needs other than six datasets to tell the sound program from the broken one.
+DATASETS = {}
+
 
 class InThisThread(Executor):
     def submit(self, function, *arguments):
@@ -30,13 +33,14 @@ def test_the_test_of_uniformity_keeps_its_level_and_sees_both_kinds_of_fault():
 
 @pytest.mark.parametrize("name", trials())
 def test_a_short_calibration_passes_and_the_fault_still_applies(name):
-    result = calibrate(name, replicates=6)
+    result = calibrate(name, replicates=DATASETS.get(name, 6))
     assert result.passed, result
     assert trials()[name].code(broken=True) != trials()[name].code(broken=False)
 
 
-def test_a_broken_likelihood_fails():
-    result = calibrate("diagnosis", replicates=20, broken=True)
+@pytest.mark.parametrize("name", trials())
+def test_a_broken_likelihood_fails_on_the_same_datasets(name):
+    result = calibrate(name, replicates=DATASETS.get(name, 6), broken=True)
     assert not result.failures
     assert not result.passed
     assert "FAILED" in str(result)

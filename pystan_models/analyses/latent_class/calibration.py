@@ -29,7 +29,7 @@ def _hierarchical(rng: np.random.Generator) -> Drawn:
             break
     prevalence = rng.beta(2, 3, 3)
     data = simulate_latent_class(
-        80, prevalence, *accuracy, missing_share=0.1, seed=rng.integers(2**31).item()
+        400, prevalence, *accuracy, missing_share=0.25, seed=rng.integers(2**31).item()
     )
     truth = {f"prevalence[{g + 1}]": prevalence[g] for g in range(3)}
     priors: dict[str, Any] = {"prevalence": Beta(2, 3)}
@@ -54,7 +54,7 @@ def _random_effect(rng: np.random.Generator) -> Drawn:
     accuracy, truth = _accuracies(rng, tests)
     prevalence, sd = rng.beta(3, 4), abs(rng.normal(0, 0.7))
     data = simulate_latent_class(
-        300, prevalence, *accuracy, dependence_sd=sd, seed=rng.integers(2**31).item()
+        1000, prevalence, *accuracy, dependence_sd=sd, seed=rng.integers(2**31).item()
     )
     priors = {
         "prevalence": Beta(3, 4),
@@ -74,7 +74,7 @@ def _random_effect(rng: np.random.Generator) -> Drawn:
 def _pair_and_covariate(rng: np.random.Generator) -> Drawn:
     """Two tests that use one random number, in a share of people, have that share of the most
     covariance that they can."""
-    tests, n = ["a", "b", "c", "d"], 300
+    tests, n = ["a", "b", "c", "d"], 1000
     accuracy, truth = _accuracies(rng, tests)
     baseline, log_ratio, share = rng.beta(3, 4), rng.normal(0, 0.7), rng.random(2)
     exposed = rng.integers(2, size=n)

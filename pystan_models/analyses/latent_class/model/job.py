@@ -20,6 +20,7 @@ from pystan_models.inference.sampler import Settings
 from pystan_models.tables.table import collapse
 
 MOST_COMPLETE = 2048  # patterns over all groups, beyond which Stan lists only those observed
+_FEW = 30  # parameters, among which the metric allows for correlations
 _DEPENDENCE_PRIORS = ("sensitivity_dependence", "specificity_dependence", "dependence_sd")
 
 
@@ -98,13 +99,17 @@ class Model:
 
     def _settings(self, on_a_ridge: bool) -> tuple[Settings, Settings | None]:
         """The sampler's defaults, and those for a nearly normal posterior."""
-        usual = Settings(draws=2000, warmup=500, adapt_delta=0.85)
+        few = not self.layout.partial and sum(not c.fixed for c in self.priors.choices) <= _FEW
+        usual = Settings(
+            # A random effect's SD mixes slowly.
+            draws=3000 if self.dependence.sds else 1500 if self.extended else 2000,
+            warmup=500 if few else 300,
+            adapt_delta=0.9 if self.extended else 0.85,
+            metric="dense_e" if few else "diag_e",
+        )
         if on_a_ridge:  # it is curved, which needs smaller steps
-            usual = Settings(draws=2000, adapt_delta=0.98)
-        if self.extended:
-            draws = 3000 if self.dependence.sds else 1500  # a random effect's SD mixes slowly
-            usual = replace(usual, draws=draws, adapt_delta=max(usual.adapt_delta, 0.9))
-        return usual, None
+            return replace(usual, warmup=500 if few else 1000, adapt_delta=0.98), None
+        return usual, replace(usual, warmup=100) if few else None
 
     def _extended_data(self) -> dict[str, Any]:
         patterns, rows = self.layout.patterns, self.rows
