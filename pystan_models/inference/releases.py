@@ -82,12 +82,15 @@ def has_data_of(
 ) -> bool:
     """Whether these are the data of a fit, which any release may have made."""
     *earlier, current = releases(program)
-    hashes = [current.essentials_hash(data, extra)]
+    sent = [(current, data)]
     if earlier:
         every = with_retired(program.name, data)
-        hashes += [release.essentials_hash(every, extra) for release in earlier]
-    exact = data_hash({**data, **extra}) == provenance["data_sha256"]
-    return exact or provenance.get("essentials_sha256") in hashes
+        sent += [(release, {name: every[name] for name in release.data}) for release in earlier]
+    return any(
+        data_hash({**values, **extra}) == provenance["data_sha256"]
+        or release.essentials_hash(values, extra) == provenance.get("essentials_sha256")
+        for release, values in sent
+    )
 
 
 def record(program: Program) -> None:
