@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from pystan_models.inference.sampler import Settings
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MIN_E_BFMI = 0.3
+_PIECE = 1_000_000  # draws of a large variable checked at once, so that it is never copied whole
 _SETTINGS = ("draws", "warmup", "adapt_delta", "max_treedepth")
 MIXING_COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
 
@@ -141,17 +143,23 @@ def _e_bfmi(energy: Floats) -> Floats:
 def _mixing_table(values: Mapping[str, Floats], outputs: Sequence[Output]) -> pd.DataFrame:
     parts = []
     for output in outputs:
-        columns = as_columns(values[output.variable])
-        # A quantity that is undefined in every draw (0/0 under fixed values) is shown as missing.
-        constant = (columns == columns[0, 0]).all(axis=(0, 1)) | np.isnan(columns).all(axis=(0, 1))
-        finite = np.isfinite(columns).all(axis=(0, 1))
-        varies = finite & (~constant | (output.variable == "lp__"))
-        measures = np.full((3, columns.shape[2]), np.nan)
-        measures[:, varies] = mixing(columns[:, :, varies])
+        draws = np.atleast_3d(values[output.variable])
+        pieces = np.array_split(draws, min(1 + draws.size // _PIECE, draws.shape[2]), axis=2)
+        found = [_measured(as_columns(piece), output.variable) for piece in pieces]
         part = {"variable": output.variable, "name": element_names(output.keys())}
-        flags = {"varies": varies, "broken": ~finite & ~constant}
-        parts.append(pd.DataFrame(part | dict(zip(MIXING_COLUMNS, measures, strict=True)) | flags))
+        parts.append(pd.DataFrame(part | {k: np.hstack([f[k] for f in found]) for k in found[0]}))
     return pd.concat(parts, ignore_index=True)
+
+
+def _measured(columns: Floats, variable: str) -> dict[str, Any]:
+    # A quantity that is undefined in every draw (0/0 under fixed values) is shown as missing.
+    constant = (columns == columns[0, 0]).all(axis=(0, 1)) | np.isnan(columns).all(axis=(0, 1))
+    finite = np.isfinite(columns).all(axis=(0, 1))
+    varies = finite & (~constant | (variable == "lp__"))
+    measures = np.full((3, columns.shape[2]), np.nan)
+    measures[:, varies] = mixing(columns[:, :, varies])
+    flags = {"varies": varies, "broken": ~finite & ~constant}
+    return dict(zip(MIXING_COLUMNS, measures, strict=True)) | flags
 
 
 def _mixing_problems(table: pd.DataFrame, settings: Settings) -> list[str]:

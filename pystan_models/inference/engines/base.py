@@ -6,11 +6,13 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from pystan_models.arrays import Floats
+from pystan_models.arrays import Floats, Ints
 from pystan_models.inference.sampler import Settings
 from pystan_models.inference.source import Source
 
 Values = Mapping[str, Any]
+
+_MOST_COPIED = 20_000_000  # numbers in a run; a copy is quicker to read, but doubles the memory
 
 # Stan's sampler columns, under ArviZ's names.
 _STATISTICS = {
@@ -77,9 +79,19 @@ class Draws:
                 order = np.zeros([max(axis) + 1 for axis in zip(*places, strict=True)], dtype=int)
                 for place, column in places.items():
                     order[place] = column
-                arrays[variable] = np.take(values, order, axis=2)
+                arrays[variable] = _gathered(values, order)
         statistics = {new: arrays.pop(old) for old, new in _STATISTICS.items()}
         return cls(arrays, statistics)
+
+
+def _gathered(values: Floats, order: Ints) -> Floats:
+    """These columns, in the shape of ``order``. Those of a very large run are not copied."""
+    first = order.min()
+    in_stans_order = np.array_equal(order.T.ravel(), first + np.arange(order.size))
+    if values.size <= _MOST_COPIED or not in_stans_order:
+        return np.take(values, order, axis=2)
+    block = values[:, :, first : first + order.size].reshape(*values.shape[:2], *order.T.shape)
+    return block.transpose(0, 1, *range(block.ndim - 1, 1, -1))
 
 
 class Engine(Protocol):
