@@ -208,15 +208,12 @@ def _place(counts: Counts, where: Bools) -> str:
 def pointwise(fitted: FittedValidation, job: Job, at: Ints) -> Pointwise:
     """The likelihood of each person's report and, if it was validated, of what was found."""
     stratum, negative, truth, people = job.rows
-    cells = fitted.cell_probabilities(at)
-    # By what the reference shows: not validated, a non-case, a case.
-    chances = np.stack([cells.sum(axis=3), cells[..., 1], cells[..., 0]], axis=3).reshape(
-        len(at), -1
-    )
-    outcome = 3 * negative + truth + 1
+    cells, outcome = fitted.cell_probabilities(at), 3 * negative + truth + 1
 
     def log_likelihood(kinds: Ints) -> Floats:
-        return np.log(chances[:, kinds])
+        h, report, found = np.unravel_index(kinds, (cells.shape[1], 2, 3))
+        allowed = np.array([[1, 1], [0, 1], [1, 0]])  # if not validated, a non-case, a case
+        return np.asarray(np.log((cells[:, h, report] * allowed[found]).sum(axis=2)))
 
     return Pointwise("person", 6 * stratum + outcome, people, outcome[people > 0], log_likelihood)
 

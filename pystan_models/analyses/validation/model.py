@@ -1,5 +1,6 @@
 """The data, priors and outputs of stan/validation.stan."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -129,9 +130,9 @@ def job(counts: Counts, priors: Priors, study: Study, prior_only: bool) -> Job:
     parts, cells = Axis("part", term=["positive_share", *_VALUES]), Axis("cell", term=_CELLS)
     outputs.append(Output("log_odds", [strata, parts], in_summary=False))
     expected = [Output("cell_probability", [strata, cells], in_summary=False)]
-    start, settings = partial(_start, data, priors), _settings(n_strata, variables)
+    start, (settings, if_normal) = partial(_start, data, priors), _settings(n_strata, variables)
     return Job(
-        PROGRAM, data, outputs, priors, start, study, settings, expected=expected, rows=counts.rows
+        PROGRAM, data, outputs, priors, start, study, settings, if_normal, expected, counts.rows
     )
 
 
@@ -220,9 +221,14 @@ def _start(data: dict[str, Any], priors: Priors, rng: np.random.Generator) -> di
     return values
 
 
-def _settings(n_strata: int, variables: list[Ints]) -> Settings:
-    """Few strata say little about their SDs, whose long tails then need small steps."""
-    if n_strata < 50:
-        return Settings(draws=2000, adapt_delta=0.99 if variables or 1 < n_strata < 10 else 0.95)
-    # Among thousands of R-hats, a shorter run would fail one by chance.
-    return Settings(draws=1500, warmup=500, adapt_delta=0.8 if variables or n_strata < 300 else 0.7)
+def _settings(n_strata: int, variables: list[Ints]) -> tuple[Settings, Settings]:
+    """The usual ones, and those for a nearly normal posterior, which keep the mode's metric."""
+    if n_strata >= 50:  # among thousands of R-hats, a shorter run would fail one by chance
+        adapt_delta = 0.8 if variables or n_strata < 300 else 0.7
+        usual = Settings(draws=1500, warmup=500, adapt_delta=adapt_delta)
+        return usual, replace(usual, warmup=100)
+    # Few strata say little about their SDs, whose long tails then need small steps.
+    few = 1 < n_strata < 10
+    usual = Settings(draws=2000, warmup=400, adapt_delta=0.99 if variables or few else 0.95)
+    metric = "dense_e" if variables else "diag_e"  # their effects are correlated with the slopes
+    return usual, replace(usual, warmup=100, adapt_delta=0.99 if few else 0.9, metric=metric)
