@@ -223,9 +223,11 @@ def _start(data: dict[str, Any], priors: Priors, rng: np.random.Generator) -> di
 
 def _settings(n_strata: int, variables: list[Ints]) -> tuple[Settings, Settings]:
     """The usual ones, and those for a nearly normal posterior, which keep the mode's metric."""
-    if n_strata >= 50:  # among thousands of R-hats, a shorter run would fail one by chance
+    if n_strata >= 50:
+        # Among thousands of R-hats, a shorter run would fail one by chance; but draws take memory.
+        draws = 1500 if n_strata < 800 else 1250
         adapt_delta = 0.8 if variables or n_strata < 300 else 0.7
-        usual = Settings(draws=1500, warmup=500, adapt_delta=adapt_delta)
+        usual = Settings(draws=draws, warmup=500, adapt_delta=adapt_delta)
         return usual, replace(usual, warmup=100)
     # Few strata say little about their SDs, whose long tails then need small steps.
     few = 1 < n_strata < 10
