@@ -38,9 +38,10 @@ transformed data {
   vector[n_strata] log_rate_ratio = log(listed[:, 1] ./ listed[:, 2]);
   int n_listed_slopes = pooled && min(listed) < 1 ? 2 : 0;
   matrix[n_strata, 2] log_listed = on_principal_axes(log(listed[:, 1]), log(listed[:, 2]));
+  vector[n_contrasts] zeros = rep_vector(0, n_contrasts);
 }
 parameters {
-  // Each `raw` is a central value or an effect, standardised: see normal_effects_lp.
+  // Each `raw` is a central value or an effect, standardised: see functions/pooling.stan.
   vector[3] central_raw;
 
   // With one stratum, the rest are empty.
@@ -65,9 +66,9 @@ transformed parameters {
 
   vector[3] central_log_odds;
   matrix[n_strata, 3] log_odds;
+  real effects_density = 0;  // normal, with the Jacobians of the raw values
   for (part in 1:3) {
     vector[n_variables + pooled] sds = part == 1 ? positive_share_sd : part == 2 ? ppv_sd : npv_sd;
-    real stratum_sd = pooled ? sds[n_variables + 1] : 0;
 
     // What the slopes and the stratifying variables add to the central value.
     vector[n_strata] shift = rep_vector(0, n_strata);
@@ -78,16 +79,25 @@ transformed parameters {
               + rate_slope[part - 1] * log_share_validated[:, part - 1];
     }
     if (n_variables > 0) {
-      shift += variable_effects_lp(contrast_raw[:, part], sds, contrast_information[:, part],
-                                   rank, contrasts_from, contrasts_to, level_of);
+      vector[n_contrasts] sd = sds[variable_of];
+      vector[n_contrasts] z
+        = standard_effects(contrast_raw[:, part], zeros, sd, zeros, contrast_information[:, part]);
+      effects_density += standard_effects_density(z, sd, contrast_information[:, part]);
+      shift += variable_effects(sd .* z, rank, contrasts_from, contrasts_to, level_of);
     }
 
-    central_log_odds[part] = central_value_lp(central_raw[part], stratum_sd,
-                                              guess[:, part] - shift, information[:, part]);
+    // The central value, and each stratum's own effect.
+    real stratum_sd = pooled ? sds[n_variables + 1] : 0;
+    vector[n_strata] shrinkage = inv(1 + square(stratum_sd) * information[:, part]);
+    vector[n_strata] weight = information[:, part] .* shrinkage;
+    central_log_odds[part] = central_value(central_raw[part], guess[:, part] - shift, weight);
+    effects_density += log_jacobian_of_central_value(weight);
     vector[n_strata] predicted = central_log_odds[part] + shift;
     if (pooled) {
-      predicted += normal_effects_lp(stratum_raw[:, part], stratum_sd,
-                                     guess[:, part] - predicted, information[:, part]);
+      vector[n_strata] z = standard_stratum_effects(stratum_raw[:, part], stratum_sd,
+                                                    guess[:, part] - predicted, weight, shrinkage);
+      effects_density += std_normal_lpdf(z) + log_jacobian_of_stratum_effects(shrinkage);
+      predicted += stratum_sd * z;
     }
     log_odds[:, part] = predicted;
   }
@@ -105,8 +115,8 @@ transformed parameters {
   }
 }
 model {
-  // The effects' normal densities were added above, by the functions that end in _lp.
   target += lprior + log_jacobian_of_accuracy(central_log_odds);
+  target += effects_density;
   if (!prior_only) {
     target += binomial_log_likelihood(successes, trials, as_observed(log_odds, log_rate_ratio));
   }

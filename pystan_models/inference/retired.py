@@ -89,13 +89,8 @@ def _validation(data: Data) -> Data:
         rest -= (level - level.mean(axis=0))[codes]
         j = np.arange(1, len(level))[:, None]
         contrasts.append((j * level[1:] - level.cumsum(axis=0)[:-1]) / np.sqrt(j * (j + 1)))
-    sizes = data["contrasts_to"] - data["contrasts_from"] + 1
-    return {
-        "variable_of": np.repeat(np.arange(len(sizes)), sizes) + 1,
-        "rate_contrast": np.vstack(contrasts),
-        "rate_effect": rest,
-        "contrast_guess": np.zeros((data["n_contrasts"], 3)),
-    }
+    guess = np.zeros((data["n_contrasts"], 3))
+    return {"rate_contrast": np.vstack(contrasts), "rate_effect": rest, "contrast_guess": guess}
 
 
 _RETIRED: dict[str, Callable[[Data], Data]] = {

@@ -13,7 +13,8 @@ int<lower=0, upper=1> pooled;                             // 1 if there are seve
 int<lower=0> n_variables;                                 // variables with effects of their own
 array[n_variables, n_strata] int<lower=1> level_of;       // each stratum's level
 int<lower=0> n_contrasts;                                 // their levels, less one for each variable
-vector<lower=1>[n_contrasts] rank;                        // 1, 2, ... within each variable
+array[n_contrasts] int<lower=1, upper=n_variables> variable_of;  // each contrast's variable
+vector<lower=1>[n_contrasts] rank;                        // 1, 2, ... within that variable
 array[n_variables] int<lower=1> contrasts_from;           // each variable's first contrast
 array[n_variables] int<lower=1, upper=n_contrasts> contrasts_to;  // and its last
 matrix[n_strata, 2] log_share_validated;                  // centred, for each report

@@ -33,41 +33,40 @@ real log_jacobian_of_accuracy(vector log_odds) {
 }
 
 /**
- * Effects that are normal(0, sd), sampled so that much data or none both do well.
- *
- * `raw` is each effect, standardised by the posterior that it would have under a normal likelihood
- * with centre `guess` and precision `information`. Those two affect speed alone: with no
- * information, the effect is sd * raw. This adds the effects' density and the Jacobian.
+ * As standard_effects, for effects about 0 with one SD, from pieces that central_value shares:
+ * `shrinkage`, the share of its guess that pooling takes from a stratum, and `weight`, the
+ * precision of that guess as an estimate of the central value.
  */
-vector normal_effects_lp(vector raw, real sd, vector guess, data vector information) {
-  vector[rows(raw)] shrinkage = inv(1 + square(sd) * information);
-  vector[rows(raw)] z = sd * (information .* shrinkage .* guess) + sqrt(shrinkage) .* raw;
-  target += -0.5 * dot_self(z);  // standard normal
-  target += 0.5 * sum(log(shrinkage));
-  return sd * z;
+vector standard_stratum_effects(vector raw, real sd, vector guess, vector weight, vector shrinkage) {
+  return sd * (weight .* guess) + sqrt(shrinkage) .* raw;
 }
 
-/** Likewise the value about which the strata vary by `sd`. This adds only the Jacobian. */
-real central_value_lp(real raw, real sd, vector guess, data vector information) {
-  vector[rows(guess)] weight = information ./ (1 + square(sd) * information);
-  real precision = sum(weight) + 0.25;  // so an SD of 2, with no information
-  target += -0.5 * log(precision);
-  return dot_product(weight, guess) / precision + raw / sqrt(precision);
+real log_jacobian_of_stratum_effects(vector shrinkage) {
+  return 0.5 * sum(log(shrinkage));
 }
 
 /**
- * The stratifying variables' effects, added up in each stratum. Those of variable v sum to zero:
- * they come from its contrasts, first[v] to last[v], which are normal(0, sd[v]).
+ * The value about which the strata vary. `raw` is standardised by the weighted mean of their
+ * guesses, and its precision. That too affects speed alone.
  */
-vector variable_effects_lp(vector raw, vector sd, data vector information, data vector rank,
-                           data array[] int first, data array[] int last,
-                           data array[,] int level_of) {
+real central_value(real raw, vector guess, vector weight) {
+  real precision = sum(weight) + 0.25;
+  return dot_product(weight, guess) / precision + raw / sqrt(precision);
+}
+
+real log_jacobian_of_central_value(vector weight) {
+  return -0.5 * log(sum(weight) + 0.25);
+}
+
+/**
+ * The stratifying variables' effects, added up in each stratum. Those of variable v sum to zero,
+ * and come from its contrasts, first[v] to last[v].
+ */
+vector variable_effects(vector contrast, data vector rank, data array[] int first,
+                        data array[] int last, data array[,] int level_of) {
   vector[size(level_of[1])] total = rep_vector(0, size(level_of[1]));
   for (v in 1:size(first)) {
-    int n = last[v] - first[v] + 1;
-    vector[n] contrast = normal_effects_lp(raw[first[v]:last[v]], sd[v], rep_vector(0, n),
-                                           information[first[v]:last[v]]);
-    total += from_contrasts(contrast, rank[first[v]:last[v]])[level_of[v]];
+    total += from_contrasts(contrast[first[v]:last[v]], rank[first[v]:last[v]])[level_of[v]];
   }
   return total;
 }

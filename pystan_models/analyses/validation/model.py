@@ -54,7 +54,8 @@ PROGRAM = Program(
         Variable("n_variables", "int", "variables with effects of their own", lower=0),
         Variable("level_of", "int", "each stratum's level", ("n_variables", "n_strata"), 1),
         Variable("n_contrasts", "int", "their levels, less one for each variable", lower=0),
-        Variable("rank", "real", "1, 2, ... within each variable", _CONTRASTS, 1),
+        Variable("variable_of", "int", "each contrast's variable", _CONTRASTS, 1, "n_variables"),
+        Variable("rank", "real", "1, 2, ... within that variable", _CONTRASTS, 1),
         Variable("contrasts_from", "int", "each variable's first contrast", _VARIABLES, 1),
         Variable("contrasts_to", "int", "and its last", _VARIABLES, 1, "n_contrasts"),
         Variable("log_share_validated", "real", "centred, for each report", ("n_strata", 2)),
@@ -110,6 +111,7 @@ def job(counts: Counts, priors: Priors, study: Study, prior_only: bool) -> Job:
         "n_variables": len(variables),
         "level_of": np.array(variables) + 1,
         "n_contrasts": sizes.sum(),
+        "variable_of": np.repeat(np.arange(len(sizes)), sizes) + 1,
         "rank": [rank + 1 for size in sizes for rank in range(size)],
         "contrasts_from": np.cumsum(sizes) - sizes + 1,
         "contrasts_to": np.cumsum(sizes),
@@ -183,7 +185,7 @@ def _log_share_validated(counts: Counts) -> Floats:
 def _crude_figures(
     counts: Counts, successes: Ints, variables: list[Ints], prior_only: bool
 ) -> dict[str, Floats]:
-    """The normal likelihoods that the counts resemble, for normal_effects_lp in the program."""
+    """The normal likelihoods that the counts resemble, for standard_effects in the program."""
     trials = counts.trials
     overall = (successes.sum(axis=0) + 0.5) / (trials.sum(axis=0) + 1)
     borrowed = 1 / (overall * (1 - overall))  # people: a prior with an SD of 1 in log odds
