@@ -83,7 +83,8 @@ transformed parameters {
       vector[n_contrasts] z
         = standard_effects(contrast_raw[:, part], zeros, sd, zeros, contrast_information[:, part]);
       effects_density += standard_effects_density(z, sd, contrast_information[:, part]);
-      shift += variable_effects(sd .* z, rank, contrasts_from, contrasts_to, level_of);
+      vector[n_contrasts] contrast = sd .* z;
+      shift += variable_effects(contrast, rank, contrasts_from, contrasts_to, level_of);
     }
 
     // The central value, and each stratum's own effect.
