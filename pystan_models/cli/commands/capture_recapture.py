@@ -41,6 +41,7 @@ COMMANDS = [
                 "metavar": "X|PRIOR",
             },
             "method": {"help": "bayes pools the strata partly. ml is the log-linear model."},
+            "chapman": {"help": "Chapman's correction, for two sources with --method ml."},
             "alpha": {
                 "help": "The level of the tests in '--interactions select' and '--table selection'."
             },
