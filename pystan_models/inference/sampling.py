@@ -23,6 +23,7 @@ from pystan_models.inference.record import Record, provenance
 from pystan_models.inference.sampler import Sampler, Settings, choose_seed
 
 _CLIMBS = 3  # to the mode, so that a second one may be found
+_KEEPS_METRIC = 150  # Stan adapts no metric in a warm-up shorter than this
 
 
 def sample(analysis: Analysis[Any, Any], job: Job, **run: Unpack[Run]) -> Record:
@@ -105,7 +106,10 @@ def _warm_chains(
 
     from_mode = bool(warm.inits) and not given
     normal = from_mode and warm.departure <= NEARLY_NORMAL
-    settings = ((job.if_normal if normal else None) or job.settings).overridden_by(sampler)
+    settings = (job.if_normal if normal else None) or job.settings
+    if warm.covariance is None and settings.warmup < _KEEPS_METRIC:  # there is no metric to keep
+        settings = replace(settings, warmup=Settings.warmup)
+    settings = settings.overridden_by(sampler)
     inits = warm.inits if from_mode else points[: settings.chains]
     shown, tuning = progress.wanted(sampler.progress), warm.tuning(settings.metric)
     chains = Chains(engine, source, running.data, inits, tuning, seed, shown)

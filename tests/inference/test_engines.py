@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import tomllib
+from dataclasses import replace
 
 import cmdstanpy
 import pytest
@@ -240,14 +241,16 @@ for engine in ("auto", "embedded"):
     assert all('pip install "stanli' in message for message in (auto, named))
 
 
-def test_without_stanli_chains_adapt_in_full(monkeypatch):
-    job = plain_rounds().job()
-    object.__setattr__(job, "if_normal", Settings(warmup=7))
+@pytest.mark.parametrize(("usual", "used"), [(400, 400), (60, 1000)])
+def test_without_stanli_chains_adapt_in_full(usual, used, monkeypatch):
+    job = replace(
+        plain_rounds().job(), settings=Settings(warmup=usual), if_normal=Settings(draws=7)
+    )
     monkeypatch.setattr(embedded, "PROBLEM", "stanli is not installed")
     chains, settings, start = sampling._warm_chains(
         job, Running.of(job, None, None), None, psm.Sampler(), 1
     )
-    assert settings == job.settings
+    assert settings == Settings(warmup=used)
     assert chains.tuning.inverse_metrics is None
     assert start == {"outcome": "stanli is not installed", "departure": None}
 
