@@ -35,6 +35,8 @@ class Job:
         if_normal: Those to use instead when the warm start finds a nearly normal posterior.
         expected: The program's expected counts or pattern probabilities, for `Fitted.expected`.
         rows: Whatever the fit's checks need of the data. It stays in memory, and is never saved.
+        is_good_start: Given all the variables at a start by the mode, whether a chain may begin
+            there. If not, it begins at a point of ``start``.
         call: The arguments that made the job; `Analysis.prepare` fills it in.
     """
 
@@ -48,6 +50,7 @@ class Job:
     if_normal: Settings | None = None
     expected: Sequence[Output] = ()
     rows: Any = None
+    is_good_start: Callable[[Values], bool] | None = None
     call: Call | None = None
 
     def __post_init__(self) -> None:

@@ -110,7 +110,11 @@ def _warm_chains(
     if warm.covariance is None and settings.warmup < _KEEPS_METRIC:  # there is no metric to keep
         settings = replace(settings, warmup=Settings.warmup)
     settings = settings.overridden_by(sampler)
-    inits = warm.inits if from_mode else points[: settings.chains]
+    inits = points[: settings.chains]
+    for chain, near in enumerate(warm.inits if from_mode else ()):
+        own = {name: value for name, value in near.items() if blocks.get(name) == "parameters"}
+        good = job.is_good_start is None or job.is_good_start(near)
+        inits[chain] = own if good else own | inits[chain]
     shown, tuning = progress.wanted(sampler.progress), warm.tuning(settings.metric)
     chains = Chains(engine, source, running.data, inits, tuning, seed, shown)
     departure = round(warm.departure, 3) if math.isfinite(warm.departure) else None

@@ -38,7 +38,7 @@ class WarmStart:
 
     Attributes:
         outcome: What was found, in a few words.
-        inits: A start for each chain.
+        inits: A start for each chain, with the variables that follow from it.
         covariance: That of the normal approximation.
         variances: The best diagonal stand-in for it: for each parameter, the geometric mean of its
             variance alone and its variance given all the others.

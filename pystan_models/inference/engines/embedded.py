@@ -171,7 +171,7 @@ def starting_points(model: Any, source: Source, inits: Sequence[Values], seed: i
 
 
 def constrain(model: Any, source: Source, points: Floats | int, seed: int) -> list[Values]:
-    """The parameters at these points of the sampler's scale, or at so many of Stan's own starts.
+    """The variables at these points of the sampler's scale, or at so many of Stan's own starts.
 
     stanli gives them only as draws, so each point starts a chain of one tiny step.
     """
@@ -183,8 +183,7 @@ def constrain(model: Any, source: Source, points: Floats | int, seed: int) -> li
         )
     except RuntimeError as error:
         raise EngineError(f"Stan could not sample: {source.relocate(str(error))}") from None
-    blocks = source.variables()
-    values = {n: x for n, x in _draws(fit).variables.items() if blocks.get(n) == "parameters"}
+    values = _draws(fit).variables
     return [{name: x[chain, 0] for name, x in values.items()} for chain in range(chains)]
 
 
