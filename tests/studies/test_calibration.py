@@ -8,8 +8,13 @@ import pystan_models as psm
 from pystan_models.studies import uniformity
 from pystan_models.studies.calibration import trials
 
-# Where a trial needs other than six datasets to tell the sound program from the broken one.
-DATASETS = {}
+# A broken program is to fail on four datasets, or on this many where its fault is a subtler one.
+DATASETS = {
+    "latent_class_extended-pair": 8,
+    "latent_class_extended-random_effect": 8,
+    "onset-free_at_entry": 10,
+    "screening-dependence": 10,
+}
 
 
 class InThisThread(Executor):
@@ -39,9 +44,10 @@ def test_a_short_calibration_passes_and_the_fault_still_applies(name):
 
 
 @pytest.mark.parametrize("name", trials())
-def test_a_broken_likelihood_fails_on_the_same_datasets(name):
-    result = calibrate(name, replicates=DATASETS.get(name, 6), broken=True)
+def test_a_broken_likelihood_fails_on_datasets_that_the_sound_one_passes(name):
+    result = calibrate(name, replicates=DATASETS.get(name, 4), broken=True)
     assert not result.failures
     assert not result.passed
+    assert not result.summary().set_index("trial").loc[name, "passed"]  # "onset" runs two
     assert "FAILED" in str(result)
-    assert len(result.plot().axes) == 1
+    assert len(result.plot().axes) == len(result.counts)

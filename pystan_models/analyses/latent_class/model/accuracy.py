@@ -1,5 +1,6 @@
 """How the tests' accuracies are laid out across groups, and their priors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -124,6 +125,14 @@ class Layout:
             data[f"{kind}_guess"] = guess[k][varying[k]]
             data[f"{kind}_information"] = information[k][varying[k]]
         return data
+
+    def is_right_way_round(self, point: Mapping[str, Any]) -> bool:
+        """Whether the tests beat chance in every set. True if an edit has hidden the accuracies."""
+        weights = self.naming_weights
+        if any(np.shape(point.get(kind, ())) != weights.shape for kind in KINDS):
+            return True
+        youden = point["sensitivity"] + point["specificity"] - 1
+        return bool(((youden * weights).mean(axis=1) > 0).all())
 
     def start(self, priors: Priors, rng: np.random.Generator) -> dict[str, Floats]:
         """Scattered about the figures of `by_vote`."""

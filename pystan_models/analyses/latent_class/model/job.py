@@ -95,6 +95,7 @@ class Model:
             *self._settings(on_a_ridge),
             expected=[Output.numbered("pattern_probability", (n_listed, 2), in_summary=False)],
             rows=self,
+            is_good_start=self.layout.is_right_way_round,
         )
 
     def _settings(self, on_a_ridge: bool) -> tuple[Settings, Settings | None]:
