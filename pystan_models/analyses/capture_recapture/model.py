@@ -164,7 +164,9 @@ def _settings(counts: Counts) -> Settings:
         return Settings(draws=2000, warmup=500, adapt_delta=0.99)
     if min(len(levels) for levels in counts.strata.levels.values() if len(levels) > 1) < 10:
         return Settings(draws=1500, warmup=400, adapt_delta=0.95)
-    return Settings(draws=1500, warmup=300, adapt_delta=0.8 if len(counts) > 200 else 0.9)
+    if len(counts) <= 200:
+        return Settings(draws=1500, warmup=300, adapt_delta=0.9)
+    return Settings(draws=1200 if len(counts) > 800 else 1500, warmup=400)  # 1,000 fit in 1 GB
 
 
 def _crude_logits(counts: Counts, count: Ints) -> tuple[Floats, Floats, Floats]:
