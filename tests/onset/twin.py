@@ -16,7 +16,7 @@ def _hazard(person, truth):
 
 def _integral(function, start, end):
     # A falling hazard can put all of the density just after the origin, where quad would miss it.
-    near = end * np.logspace(-12, -1, 12) if start == 0 and end < math.inf else None
+    near = end * np.logspace(-12, -1, 12) if start == 0 else None
     return integrate.quad(function, start, end, epsabs=0, epsrel=1e-11, limit=200, points=near)[0]
 
 
@@ -45,7 +45,11 @@ def _pieces(person, truth, origin, free_at_entry):
     pieces = []
     for start, end in pairwise([*sorted({begin, *times}), math.inf]):
         inside = origin + (start + min(end, start + 1)) / 2
-        pieces.append(_log_results(records, inside, truth) + np.log(_integral(density, start, end)))
+        if end < math.inf:
+            log_mass = np.log(_integral(density, start, end))
+        else:  # a small shape makes the tail too long for quad
+            log_mass = (past - (start * hazard(start) if start else 0)) / truth["shape"]
+        pieces.append(_log_results(records, inside, truth) + log_mass)
     return np.array(pieces)
 
 
