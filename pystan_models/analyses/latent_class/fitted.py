@@ -90,4 +90,4 @@ class FittedLatentClass(Fitted):
         if self._from_stan is None:
             return None
         listed = self.patterns.with_unseen(MOST_COMPLETE)
-        return listed and PatternTable.of(listed, self._from_stan)
+        return PatternTable.of(listed, self._from_stan) if listed else None
