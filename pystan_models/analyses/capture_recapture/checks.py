@@ -73,8 +73,8 @@ def cautions(fitted: FittedCaptureRecapture) -> list[str]:
     if missed.shape[1:] == (len(labels),) and skewed.size:
         found.append(
             "The overlap is too small to pin down the missed cases of "
-            f"{listing(labels[k] or 'all strata' for k in skewed)}: their mean is over three "
-            "times their median. Report the median and the interval."
+            f"{listing(labels[k] or 'all strata' for k in skewed.tolist())}: their mean is over "
+            "three times their median. Report the median and the interval."
         )
     if fitted.expected_hold and fitted.has("fitted_count"):
         df = len(counts.patterns) - 1 - len(counts.sources) - len(fitted.between)

@@ -72,7 +72,7 @@ class FittedCaptureRecapture(Fitted):
         """Those of a stratum's patterns among the cases found, shaped (draw, pattern)."""
         if self._from_stan is None:
             return np.asarray(softmax(self._log_odds(stratum, at), axis=1))
-        return self._from_stan[at, stratum]
+        return np.asarray(self._from_stan[at, stratum])
 
     @cached_property
     def _from_stan(self) -> Floats | None:
