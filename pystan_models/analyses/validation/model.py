@@ -227,10 +227,10 @@ def _settings(n_strata: int, variables: list[Ints]) -> tuple[Settings, Settings]
     """The usual ones, and those for a nearly normal posterior, which keep the mode's metric."""
     if n_strata >= 50:
         # Among thousands of R-hats, a shorter run would fail one by chance; but draws take memory.
-        draws = 1500 if n_strata < 800 else 1250
+        draws = 1500 if n_strata < 800 else 1300
         adapt_delta = 0.8 if variables or n_strata < 300 else 0.7
         usual = Settings(draws=draws, warmup=500, adapt_delta=adapt_delta)
-        return usual, replace(usual, warmup=100)
+        return usual, replace(usual, warmup=100, adapt_delta=0.8)
     # Few strata say little about their SDs, whose long tails then need small steps.
     few = 1 < n_strata < 10
     usual = Settings(draws=2000, warmup=400, adapt_delta=0.99 if variables or few else 0.95)
