@@ -210,7 +210,7 @@ def _crude_figures(
 def _start(data: dict[str, Any], priors: Priors, rng: np.random.Generator) -> dict[str, Floats]:
     """Scattered about a model in which the strata are alike."""
     pooled = data["pooled"]
-    values = {
+    values: dict[str, Floats] = {
         "central_raw": rng.uniform(-1, 1, 3),
         "listed_slope": rng.uniform(-0.3, 0.3, 2 if pooled and data["listed"].min() < 1 else 0),
         "contrast_raw": rng.uniform(-1, 1, (data["n_contrasts"], 3)),

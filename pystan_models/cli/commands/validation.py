@@ -16,7 +16,7 @@ _DESIGN: derived.Adjustments = {
 }
 
 
-def _design(estimator: str, table: str, format: str, plot: str | None, **values: Any) -> None:
+def _design(estimator: Any, table: str, format: str, plot: str | None, **values: Any) -> None:
     output.check_destinations([], [plot], [values["strata"]])
     plan = reading.read_one(values, "strata")
     aims = {name: value for name, value in values.items() if value is not None}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -80,11 +80,11 @@ def _plan(figure: int = 1, rate: float = 1) -> pd.DataFrame:
     return plan
 
 
-def _errors(figure: int = 1, rate: float = 1, estimator: str = "weighted") -> Floats:
+def _errors(figure: int = 1, rate: float = 1, estimator: Any = "weighted") -> Floats:
     return np.asarray(validation_precision(_plan(figure, rate), estimator))
 
 
-def _large_sample(plan: pd.DataFrame, estimator: str, seed: int) -> tuple[Floats, Floats]:
+def _large_sample(plan: pd.DataFrame, estimator: Any, seed: int) -> tuple[Floats, Floats]:
     """Simulated standard errors of a larger study, scaled back, and their tolerances."""
     larger = plan.assign(size=plan["size"] * SCALE)
     errors = simulated_errors(larger, estimator, STUDIES, seed) * np.sqrt(SCALE)
