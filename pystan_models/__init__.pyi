@@ -8,8 +8,8 @@ from .analyses.latent_class.api import accuracy_against_reference as accuracy_ag
 from .analyses.latent_class.api import fit_latent_class as fit_latent_class
 from .analyses.latent_class.results import LatentClassFit as LatentClassFit
 from .analyses.latent_class.simulate import simulate_latent_class as simulate_latent_class
-from .analyses.natural_history.results import NaturalHistoryFit as NaturalHistoryFit
 from .analyses.natural_history.api import fit_natural_history as fit_natural_history
+from .analyses.natural_history.results import NaturalHistoryFit as NaturalHistoryFit
 from .analyses.natural_history.simulate import simulate_natural_history as simulate_natural_history
 from .analyses.onset.api import assess_detection_bias as assess_detection_bias
 from .analyses.onset.api import fit_diagnosis as fit_diagnosis
@@ -21,9 +21,9 @@ from .analyses.onset.results import OnsetFit as OnsetFit
 from .analyses.onset.simulate import simulate_onset as simulate_onset
 from .analyses.registry import export as export
 from .analyses.registry import load as load
-from .analyses.screening.results import ScreeningFit as ScreeningFit
 from .analyses.screening.api import fit_screening as fit_screening
 from .analyses.screening.api import screening_priors as screening_priors
+from .analyses.screening.results import ScreeningFit as ScreeningFit
 from .analyses.screening.simulate import simulate_screening as simulate_screening
 from .analyses.sojourn.api import compare_schedules as compare_schedules
 from .analyses.sojourn.api import fit_sojourn as fit_sojourn

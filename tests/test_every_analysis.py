@@ -13,7 +13,7 @@ import pytest
 
 import pystan_models as psm
 from cases import all_cases
-from helpers import assert_same_posterior
+from helpers import ROOT, assert_same_posterior
 from pystan_models.analyses.registry import analyses
 from pystan_models.inference.engines import find_engine
 from pystan_models.inference.releases import Release, releases
@@ -33,6 +33,14 @@ def test_every_program_is_declared_and_has_a_case_and_a_calibration():
     assert set(PROGRAMS) == {file.stem for file in STAN_DIR.glob("*.stan")}
     assert set(PROGRAMS) == {trial.program for trial in trials().values()}
     assert set(PROGRAMS) == {make().job().program.name for make in CASES.values()}
+
+
+@pytest.mark.parametrize(
+    "folder", ROOT.glob("pystan_models/analyses/[a-z]*/"), ids=lambda f: f.name
+)
+def test_every_analysis_has_the_same_files(folder):
+    wanted = "api calibration checks data fitted model report results simulate"
+    assert {file.stem for file in folder.iterdir()} >= set(wanted.split())
 
 
 @pytest.mark.parametrize("name", PROGRAMS)

@@ -73,8 +73,6 @@ def _add_commands() -> None:
     fits = {name: AnalysisCommand(name) for name in analysis_functions("fit")}
     simulators = {name: SimulateCommand(name) for name in analysis_functions("simulate")}
     for found in pkgutil.iter_modules(commands.__path__):
-        if found.name not in fits:
-            continue
         for each in importlib.import_module(f"{commands.__name__}.{found.name}").COMMANDS:
             if isinstance(each, AnalysisCommand):
                 fits[each.analysis] = each

@@ -8,7 +8,7 @@ import pytest
 
 import pystan_models as psm
 from helpers import run
-from pystan_models.inference.job import Job
+from pystan_models.inference.finishing import Chains
 
 BRIEF = ("--seed", 1, "--engine", "embedded", "--chains", 1, "--warmup", 60, "--draws", 30)
 
@@ -109,13 +109,13 @@ def test_an_option_that_no_output_used_is_named(risk):
 def test_a_fit_does_not_start_if_its_tables_would_fail(flags, message, tmp_path, monkeypatch):
     table = psm.simulate_screening(2000, sites=3, truth={"baseline_prevalence": 0.05}, seed=1)
     table.to_csv(file := tmp_path / "a.csv", index=False)
-    draws, real = [], Job.run
-    monkeypatch.setattr(Job, "run", lambda *given: draws.append(given[3].draws) or real(*given))
+    draws, real = [], Chains.run
+    monkeypatch.setattr(Chains, "run", lambda *given: draws.append(given[1].draws) or real(*given))
     model = "--tests mammography,cbe --cancer cancer --site site --formula density --draws 900"
     done = run("screening", file, *model.split(), "--table", "accuracy", *flags.split())
     assert (done.exit_code, done.stdout) == (2, "")
     assert message in done.stderr
-    assert 900 not in draws
+    assert draws == [10]
 
 
 def test_the_report_has_the_tables_that_were_asked_for_but_none_by_person(tmp_path):

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -50,8 +51,8 @@ def test_new_data_parameters_and_quantities_appear(engine, tmp_path):
     assert row(summary, "spent", term="2,1")["estimate"] == pytest.approx(10 * second)
     assert "spent" in str(fit)
     assert "gamma(4, 2)" in fit.stan_code
-    with pytest.warns(psm.ModelWarning, match="bundled model's formulas"):
-        fit.pattern_probabilities()
+    with warnings.catch_warnings(action="error"):  # the likelihood is as it was
+        assert len(fit.pattern_probabilities()) == 8
 
 
 @pytest.mark.parametrize("engine", ENGINES)

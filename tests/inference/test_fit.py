@@ -16,7 +16,7 @@ from cases.latent_class import hui_walter, synthetic
 from helpers import EMBEDDED
 from pystan_models.arviz_adapter import arviz
 from pystan_models.inference.engines import find_engine
-from pystan_models.inference.record import data_hash
+from pystan_models.inference.releases import Release
 
 
 @pytest.fixture(scope="module")
@@ -130,8 +130,8 @@ def test_attach_allows_for_another_machines_arithmetic_but_not_for_other_data():
     job = all_cases()["onset-screened"]().job()
 
     def traced(**changes):
-        return data_hash(job.program.essentials(replace(job, data=job.data | changes).data))
+        return Release.of(job.program).essentials_hash(job.data | changes, {})
 
     times = job.data["point_time"]
-    assert traced() == traced(mode=job.data["mode"] + 0.01, point_time=times * (1 + 2e-16))
+    assert traced() == traced(term_sd=job.data["term_sd"] + 0.01, point_time=times * (1 + 2e-16))
     assert traced() != traced(point_time=times + 0.001 * (np.arange(len(times)) == 0))
