@@ -168,8 +168,8 @@ def _settings(counts: Counts, priors: Priors) -> tuple[Settings, Settings | None
     if units < _MANY_UNITS:
         usual = Settings(draws=1500, warmup=500, adapt_delta=0.95)
         return usual, replace(usual, warmup=100, adapt_delta=0.85)
-    usual = Settings(draws=750, warmup=500)  # costly, so extended only if that is too few
-    return usual, replace(usual, warmup=80)
+    # Costly, so extended only if need be. The mode's metric misses detection_sd's tail towards 0.
+    return Settings(draws=750, warmup=250), None
 
 
 def _start(
