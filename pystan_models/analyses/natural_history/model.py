@@ -161,7 +161,7 @@ def _settings(cancers: int, steps: int) -> Settings:
     """Few cancers leave the posterior far from normal. Many steps make each draw costly."""
     many, costly = cancers >= _MANY_CANCERS, steps > _MANY_STEPS
     if many and costly:  # so short a warm-up keeps the mode's metric; draws are added if needed
-        return Settings(warmup=60, draws=300, adapt_delta=0.9, metric="dense_e")
+        return Settings(warmup=60, draws=300, adapt_delta=0.95, metric="dense_e")
     draws = 1000 if costly else 2000
     return Settings(warmup=400, draws=draws, adapt_delta=0.9 if many else 0.97, metric="dense_e")
 
