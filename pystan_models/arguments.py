@@ -27,6 +27,13 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def between_0_and_1(name: str, value: Any, example: float) -> float:
+    """The argument as a float, if it is above 0 and below 1."""
+    if not (isinstance(value, Real) and 0 < float(value) < 1):
+        raise InputError(f"{name} must lie between 0 and 1, such as {example}, not {value!r}.")
+    return float(value)
+
+
 def refuse_if_classical(**arguments: Any) -> None:
     """Raise if any of these was given, as ``method="ml"`` would pass over it."""
     if unused := [name for name, value in arguments.items() if value]:

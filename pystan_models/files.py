@@ -63,6 +63,16 @@ def reason(error: OSError, otherwise: str = "Check the path") -> str:
     return f"{error.strerror}. {otherwise}"
 
 
+def make_folder(path: PathLike) -> Path:
+    """The folder at this path, which is created if need be."""
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot create the folder {path}: {error.strerror}.") from None
+    return folder
+
+
 def write_atomically(path: PathLike, content: bytes) -> Path:
     """Write the whole file or none of it; a file already there survives a failure."""
     target = check_writable(path)

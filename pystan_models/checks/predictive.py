@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pystan_models.arrays import Floats
-from pystan_models.reporting.labels import LABELS
+from pystan_models.reporting.labels import LABELS, with_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +23,10 @@ class Replicates:
 
     def table(self, prob: float) -> pd.DataFrame:
         """The table of `Fit.predictive_check`."""
-        table = self.observed.reindex(columns=["statistic", *LABELS, "observed"])
-        table[list(LABELS)] = table[list(LABELS)].astype(object).fillna("").astype(str)
+        table = with_columns(self.observed, ["statistic", *LABELS, "observed"])
         observed, simulated = table["observed"].to_numpy(), self.simulated
         lower, upper = np.quantile(simulated, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
-        return table.reset_index(drop=True).assign(
+        return table.assign(
             predicted=simulated.mean(axis=0),
             lower=lower,
             upper=upper,

@@ -131,7 +131,6 @@ class SimulateCommand:
 
     Attributes:
         help, adjusted: As in `AnalysisCommand`.
-        without: Arguments that get no option.
         further: Its other options.
         run: What it does with their values, if more than writing one table.
     """
@@ -139,7 +138,6 @@ class SimulateCommand:
     analysis: str
     help: Sequence[str] = ()
     adjusted: derived.Adjustments | None = None
-    without: Sequence[str] = ()
     further: Sequence[click.Option] = (options.TO,)
     run: Callable[..., None] | None = None
 
@@ -151,7 +149,7 @@ class SimulateCommand:
 
         return click.Command(
             self.analysis.replace("_", "-"),
-            params=[*derived.parameters(function, self.adjusted, self.without), *self.further],
+            params=[*derived.parameters(function, self.adjusted), *self.further],
             callback=self.run or write,
             help=derived.help_text(function, *self.help),
         )

@@ -1,5 +1,6 @@
 """The tables and plots that an analysis's command can write beside its summary."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -50,14 +51,23 @@ def pick(given: Mapping[str, Any], *names: str) -> dict[str, Any]:
     return {name: given[name] for name in (*names, "interval", "prob") if given[name] is not None}
 
 
-SUMMARY = ExtraTable(
-    "summary", "Full summary", lambda fit, given: fit.summary(given["interval"], given["prob"])
-)
-ESTIMATES = ExtraPlot(
-    "",
-    "Save a plot of the estimates: .png, .svg or .pdf.",
-    lambda fit, given: fit.plot(interval=given["interval"], prob=given["prob"]),
-)
+def from_method(name: str, *options: str) -> Callable[[Any, Mapping[str, Any]], Any]:
+    """Builds with the fit's method of this name, from these options of the same names.
+
+    The method also gets ``interval`` and ``prob``, if it takes them.
+    """
+
+    def build(fit: Any, given: Mapping[str, Any]) -> Any:
+        method, arguments = getattr(fit, name), pick(given, *options)
+        for unwanted in {"interval", "prob"} - set(inspect.signature(method).parameters):
+            del arguments[unwanted]
+        return method(**arguments)
+
+    return build
+
+
+SUMMARY = ExtraTable("summary", "Full summary", from_method("summary"))
+ESTIMATES = ExtraPlot("", "Save a plot of the estimates: .png, .svg or .pdf.", from_method("plot"))
 PRIORS = ExtraTable("priors", "Priors", lambda fit, _: fit.priors)
 COMMON = (
     SUMMARY,
@@ -70,12 +80,8 @@ COMMON = (
         )
         for kind in ("posterior", "prior")
     ),
-    ExtraTable(
-        "prior-vs-posterior",
-        "Prior against posterior",
-        lambda fit, given: fit.prior_vs_posterior(prob=given["prob"]),
-    ),
-    ExtraTable("prior-sensitivity", "Power-scaling", lambda fit, _: fit.prior_sensitivity()),
+    ExtraTable("prior-vs-posterior", "Prior against posterior", from_method("prior_vs_posterior")),
+    ExtraTable("prior-sensitivity", "Power-scaling", from_method("prior_sensitivity")),
     ExtraTable("loo", "Leave-one-out cross-validation", lambda fit, _: fit.loo().table()),
 )
 

@@ -35,6 +35,7 @@ class Fitted:
 
     def __init__(self, record: Record) -> None:
         self.record = record
+        self._expected: dict[str, Floats | None] = {}
 
     @classmethod
     def classical(cls, study: Study, problems: Sequence[str] = ()) -> Self:
@@ -83,14 +84,22 @@ class Fitted:
         found = self.record.draws.variables if self.record.draws else {}
         return all(name in found and np.isfinite(found[name]).all() for name in variables)
 
+    def has_shaped(self, variable: str, *shape: int) -> bool:
+        """`has`, with each draw in this shape, which an edit may have changed too."""
+        return self.has(variable) and self.draws(variable).shape[1:] == shape
+
     def expected(self, variable: str) -> Floats | None:
         """Draws of one of `Job.expected`, or None where Python's formula must stand in.
 
         A fit lacks them if it is classical, if its program is of an earlier release or dropped
         them, or if they would have been too many to keep.
         """
-        given = self.record.provenance.get("expected_outputs", ())
-        return self.draws(variable) if variable in given and self.has(variable) else None
+        if variable not in self._expected:
+            given = variable in self.record.provenance.get("expected_outputs", ())
+            self._expected[variable] = (
+                self.draws(variable) if given and self.has(variable) else None
+            )
+        return self._expected[variable]
 
     def spaced(self, most: int) -> Ints:
         """The positions of at most this many evenly spaced draws."""

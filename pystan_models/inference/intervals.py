@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from pystan_models.arguments import between_0_and_1
 from pystan_models.arrays import Bools, Floats
-from pystan_models.errors import InputError, check_choice, listing
+from pystan_models.errors import check_choice, listing
 
 ESTIMATE_COLUMNS = ("estimate", "median", "sd", "lower", "upper")
 
@@ -16,8 +16,7 @@ ESTIMATE_COLUMNS = ("estimate", "median", "sd", "lower", "upper")
 def check_interval(interval: str = "eti", prob: float = 0.95) -> None:
     """Raise `InputError` unless these describe an interval."""
     check_choice("interval", interval, ("eti", "hdi"))
-    if not (isinstance(prob, Real) and 0 < prob < 1):
-        raise InputError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
+    between_0_and_1("prob", prob, 0.95)
 
 
 def limits(draws: Floats, interval: str = "eti", prob: float = 0.95) -> tuple[Floats, Floats]:

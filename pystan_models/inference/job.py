@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pystan_models.errors import InputError
-from pystan_models.files import PathLike, write_atomically
+from pystan_models.files import PathLike, make_folder, write_atomically
 from pystan_models.inference.calls import Call
 from pystan_models.inference.declarations import Program
 from pystan_models.inference.engines.base import Values
@@ -73,10 +73,7 @@ class Job:
         files = {target.name: code, "data.json": _stan_json(self.data)}
         for chain, start in enumerate(self.inits(choose_seed(seed), chains), 1):
             files[f"inits_{chain}.json"] = _stan_json(start)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot create the folder {to}: {error.strerror}.") from None
+        make_folder(to)
         return [write_atomically(folder / name, text.encode()) for name, text in files.items()]
 
 

@@ -17,6 +17,8 @@ from pystan_models.errors import InputError, listing, suggestion
 from pystan_models.inference.distributions import Fixed, Prior, Uniform, parse_prior
 
 PriorsLike = Mapping[str, Prior | str]
+# A prior on a probability counts as informative below this SD. A flat one has 0.29.
+INFORMATIVE_SD = 0.2
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,11 @@ class Choice:
         return isinstance(self.prior, Fixed)
 
     @property
+    def known(self) -> float:
+        """The value at which it is fixed, or else NaN."""
+        return self.prior.arguments[0] if self.fixed else math.nan
+
+    @property
     def bounds(self) -> tuple[float, float]:
         lower, upper = self.prior.support
         return max(lower, self.slot.range.lower), min(upper, self.slot.range.upper)
@@ -74,6 +81,11 @@ class Choice:
     def sd(self) -> float:
         """The prior's standard deviation, over an even grid of its quantiles."""
         return float(self.quantile((np.arange(200) + 0.5) / 200).std())
+
+    @property
+    def vague(self) -> bool:
+        """Whether, as the prior on a probability, it says little."""
+        return self.sd > INFORMATIVE_SD
 
 
 class Priors:
@@ -95,8 +107,16 @@ class Priors:
         """The choices of one name, in the order that their slots were given."""
         return [choice for choice in self.choices if choice.slot.name == name]
 
-    def stan_data(self, name: str) -> dict[str, Any]:
-        """The data that `declarations.prior` declares for this name."""
+    def free(self) -> list[tuple[int, Choice]]:
+        """The choices that are not fixed, each after its position among those of its name."""
+        names = dict.fromkeys(choice.slot.name for choice in self.choices)
+        return [(k, c) for name in names for k, c in enumerate(self[name]) if not c.fixed]
+
+    def stan_data(self, *names: str) -> dict[str, Any]:
+        """The data that `declarations.prior` declares for each of these names."""
+        return {key: value for name in names for key, value in self._data_of(name).items()}
+
+    def _data_of(self, name: str) -> dict[str, Any]:
         choices = self[name]
         free = [k for k, choice in enumerate(choices) if not choice.fixed]
         bounds = np.reshape([choices[k].bounds for k in free], (-1, 2))

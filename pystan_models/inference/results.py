@@ -20,7 +20,7 @@ from pystan_models.inference.fitted import SUMMARY_COLUMNS
 from pystan_models.inference.intervals import check_interval
 from pystan_models.inference.record import Record
 from pystan_models.reporting import html, text
-from pystan_models.reporting.labels import KEY_COLUMNS, LABELS
+from pystan_models.reporting.labels import KEY_COLUMNS, LABELS, with_columns
 from pystan_models.reporting.report import Report
 
 if TYPE_CHECKING:
@@ -114,10 +114,7 @@ class Results(Generic[S]):
         check_interval(interval, prob)
         if self._record.draws is not None or self._analysis.classical_estimates is None:
             return self.fitted.posterior_summary(interval, prob)
-        table = self._analysis.classical_estimates(self.fitted, prob)
-        table = table.reindex(columns=list(SUMMARY_COLUMNS))
-        table[list(LABELS)] = table[list(LABELS)].astype(object).fillna("").astype(str)
-        return table.reset_index(drop=True)
+        return with_columns(self._analysis.classical_estimates(self.fitted, prob), SUMMARY_COLUMNS)
 
     def plot(
         self, quantities: Sequence[str] | None = None, *, interval: str = "eti", prob: float = 0.95
@@ -192,16 +189,21 @@ class Results(Generic[S]):
         """The fit as it is printed. ``interval`` and ``prob`` are as in `summary`."""
         rows = self.summary(interval, prob)
         shown = self._printed_rows(rows)
-        labels = [label for label in LABELS if shown[label].ne("").any()]
-        legend = self.fitted.legend(interval, prob)
+        others = rows.loc[~rows.index.isin(shown.index), "quantity"].unique().tolist()
+        more = [f"The full summary also has {listing(others, 20)}."] if others else []
+        return self._as_text(shown, self.fitted.legend(interval, prob), more)
+
+    def _as_text(
+        self, rows: pd.DataFrame, legend: str, more: Sequence[str], columns: Sequence[str] = ()
+    ) -> str:
+        """What was analysed; the rows, with any further columns; ``more``; notes; and checks."""
+        labels = [label for label in LABELS if rows[label].ne("").any()]
+        shown = rows[["quantity", *labels, "estimate", "lower", "upper", *columns]]
         blocks = [
             text.paragraph(f"{self.title}: {self.description}") + "\n" + self._how_it_ran(),
-            f"{legend[0].upper()}{legend[1:]}:\n"
-            + text.table(shown[["quantity", *labels, "estimate", "lower", "upper"]], most_rows=80),
+            f"{legend[0].upper()}{legend[1:]}:\n" + text.table(shown, most_rows=80),
+            *map(text.paragraph, (*more, *self.notes, str(self.diagnostics))),
         ]
-        if others := rows.loc[~rows.index.isin(shown.index), "quantity"].unique().tolist():
-            blocks.append(text.paragraph(f"The full summary also has {listing(others, 20)}."))
-        blocks += [text.paragraph(note) for note in (*self.notes, str(self.diagnostics))]
         return "\n\n".join(blocks)
 
     def __repr__(self) -> str:

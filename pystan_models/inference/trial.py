@@ -15,6 +15,11 @@ from pystan_models.resources import STAN_DIR
 Drawn = tuple[Mapping[str, float], Callable[..., Fit]]
 
 
+def next_seed(rng: np.random.Generator) -> int:
+    """A seed for a simulator, from a trial's generator."""
+    return int(rng.integers(2**31))
+
+
 @dataclass(frozen=True)
 class Trial:
     """One way to calibrate a Stan program.

@@ -4,12 +4,21 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+import pandas as pd
+
 from pystan_models.reporting.text import printable
 
 LABELS = ("group", "test", "term")
 KEY_COLUMNS = ("quantity", *LABELS)
 
 _WORD = re.compile(r"\w{1,14}\W{0,3}|\W{1,14}")
+
+
+def with_columns(table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """Just these columns, which include `LABELS`. A label that the table lacks is blank."""
+    table = table.reindex(columns=list(columns)).reset_index(drop=True)
+    table[list(LABELS)] = table[list(LABELS)].astype(object).fillna("").astype(str)
+    return table
 
 
 def shortened(texts: Iterable[object], most: int = 40) -> list[str]:
@@ -55,4 +64,5 @@ def _ends(words: Sequence[str], most: int) -> set[int]:
 
 
 def _joined(words: Sequence[str], kept: set[int]) -> str:
-    return "".join(w if k in kept else "… " * (k - 1 in kept) for k, w in enumerate(words))
+    gaps = {k + 1 for k in kept} - kept  # where a run of words that are left out starts
+    return "".join(word if k in kept else "… " for k, word in enumerate(words) if k in kept | gaps)

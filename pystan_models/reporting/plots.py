@@ -51,6 +51,11 @@ def figure(
     return made, list(grid.flat)
 
 
+def heading(axes: Axes, text: str) -> None:
+    """A panel's own title."""
+    axes.set_title(text, fontsize=10, loc="left")
+
+
 def forest(
     axes: Axes, rows: pd.DataFrame, names: Sequence[str], series: Sequence[str] | None = None
 ) -> None:
@@ -118,7 +123,7 @@ def panels(
     size = (8, 0.7 + sum(heights) + 0.45 * len(groups))
     made, grid = figure(title, len(groups), size=size, height_ratios=heights)
     for axes, (name, _) in zip(grid, groups, strict=True):
-        axes.set_title(label(name, 80).replace("_", " "), fontsize=10, loc="left")
+        heading(axes, label(name, 80).replace("_", " "))
     return made, [(axes, rows) for axes, (_, rows) in zip(grid, groups, strict=True)]
 
 

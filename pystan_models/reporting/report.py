@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_SENTENCES = 12
+JIANG_2014 = (  # the source of three analyses
+    "Jiang H (2014). Statistical methods for the evaluation of a cancer screening program. PhD "
+    "thesis, McMaster University."
+)
 _STAN = "Stan Development Team. Stan Reference Manual. mc-stan.org."
 _R_HAT = (
     "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner P-C (2021). Rank-normalization, folding, "

@@ -29,7 +29,7 @@ def performance(summary: pd.DataFrame, settings: Sequence[str], prob: float) -> 
             )
             plots.forest(axes, figures.clip(0, 1) if aim else figures, names, list(rows["fit"]))
             axes.axvline(aim, color="0.4", lw=0.8)
-            axes.set_title(f"{measure} of {plots.label(quantity)}", fontsize=10, loc="left")
+            plots.heading(axes, f"{measure} of {plots.label(quantity)}")
         grid[2 * k + 1].set_yticklabels([])
         if legend := grid[2 * k].get_legend():
             legend.remove()
@@ -49,7 +49,7 @@ def ranks(
         strays = [name for name, line in lines.items() if np.any((line < lower) | (line > upper))]
         for name, line in lines.items():
             axes.plot(grid, line - grid, lw=0.8, color=plots.colour(int(name in strays)))
-        axes.set_title(plots.label(trial), fontsize=10, loc="left")
+        plots.heading(axes, plots.label(trial))
     for axes in axeses[len(panels) :]:
         axes.remove()
     made.supxlabel(

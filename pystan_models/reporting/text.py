@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 WIDTH = 100
+_PLURALS = {"person": "people", "stratum": "strata"}
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.,+ -]*$)")
 
@@ -25,9 +26,9 @@ def paragraph(text: str) -> str:
     return textwrap.fill(printable(text), WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
-def counted(count: float, singular: str, plural: str | None = None) -> str:
-    """A count with its noun: "1 row", "1,200 rows"."""
-    return f"{count:,.0f} {singular if count == 1 else plural or singular + 's'}"
+def counted(count: float, noun: str) -> str:
+    """A count with its noun: "1 row", "1,200 rows", "3 people"."""
+    return f"{count:,.0f} {noun if count == 1 else _PLURALS.get(noun, noun + 's')}"
 
 
 def number(value: float) -> str:

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
-from pystan_models.errors import InputError
-from pystan_models.files import PathLike
+from pystan_models import datasets
+from pystan_models.files import PathLike, make_folder
 from pystan_models.inference.fit import Fit
+from pystan_models.inference.outputs import element_names
 from pystan_models.reporting import text
 from pystan_models.resources import __version__
 
@@ -161,12 +162,9 @@ class Reproduction:
         """Draw the figures as PNG files in ``folder``."""
         from pystan_models.reporting import plots
 
-        try:
-            Path(folder).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot create the folder {folder}: {error.strerror}.") from None
+        target = make_folder(folder)
         return [
-            plots.save(draw(), Path(folder) / f"{self.study}_{name}.png")
+            plots.save(draw(), target / f"{self.study}_{name}.png")
             for name, draw in self.figures.items()
         ]
 
@@ -222,3 +220,14 @@ def write_report(results: Sequence[Reproduction], path: PathLike) -> Path:
 def _caption(name: str) -> str:
     """A figure's file name in words: "figure_2_3_synthetic" is "Figure 2.3 synthetic"."""
     return re.sub(r"(?<=\d)_(?=\d)", ".", name).replace("_", " ").capitalize()
+
+
+def paper_of(dataset: str) -> str:
+    """The paper that a bundled table comes from, without the place in it."""
+    return re.split(r" (?:Table|Section)s? ", " ".join(datasets.citation(dataset).split()))[0]
+
+
+def summary_by_name(fit: Fit) -> pd.DataFrame:
+    """A fit's summary, indexed by names such as "sensitivity[psa]"."""
+    summary = fit.summary()
+    return summary.set_axis(element_names(summary))

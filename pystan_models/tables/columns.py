@@ -47,13 +47,13 @@ class Columns:
         """Rows, given as a mask or as positions, in words: "rows 3, 8 and 9"."""
         names = self.rows[np.asarray(rows)]
         more = [f"{len(names) - 5:,} more"] if len(names) > 5 else []
-        return f"row{'s' * (len(names) > 1)} {listing([*names[:5], *more], 6)}"
+        return f"row{'s' if len(names) > 1 else ''} {listing([*names[:5], *more], 6)}"
 
     def where_for_a_note(self, rows: Bools) -> str:
         """`where` for what is saved and reported, which must not quote an index of people's ids."""
         if self.rows.name is None and self.rows.dtype.kind in "iu":
             return self.where(rows)
-        return f"{rows.sum():,} row{'s' * bool(rows.sum() > 1)}"
+        return f"{rows.sum():,} row{'s' if rows.sum() > 1 else ''}"
 
     def problem(self, column: str | None, message: str) -> None:
         """Record a problem. The message says what is wrong, in which rows, and what to do."""
@@ -128,6 +128,11 @@ class Columns:
         """The header of the first of these columns that is there, but was not required."""
         spare = (k for name in names for k in self._positions(name) if k not in self._required)
         return next((cells.as_text(self.frame.columns[k]) for k in spare), None)
+
+    def flag_if_nobody(self, count: str | None, counts: Ints, units: str = "people") -> None:
+        """Record a problem if the column of counts is 0 throughout."""
+        if not counts.any():
+            self.problem(count, f"every count is 0. Give the number of {units} in each row.")
 
     def note_if_uncounted(self, count: str | None, unit: str = "person") -> None:
         """Say so if no column of counts was named, although there seems to be one."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pystan_models.arguments import positive_number
+from pystan_models.arrays import finite_numbers
 from pystan_models.errors import InputError
 
 Schedule = float | Sequence[float]  # the time between screens, or when each one is
@@ -72,11 +73,8 @@ def read_times(name: str, times: Any) -> Times:
 
 def read_ages(name: str, ages: Any) -> Times:
     """One age, or several in increasing order."""
-    try:
-        values = np.atleast_1d(np.asarray(ages, dtype=float))
-    except (TypeError, ValueError):
-        values = np.array([[]])
-    if values.ndim != 1 or not ((values >= 0) & (values <= OLDEST)).all():
+    values = finite_numbers(ages)
+    if values is None or not ((values >= 0) & (values <= OLDEST)).all():
         raise InputError(
             f"{name} must be ages in years, from 0 to {OLDEST}, such as [50, 60], not {ages!r}."
         )

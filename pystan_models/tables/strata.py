@@ -98,6 +98,15 @@ class Strata:
     def variables(self) -> list[str]:
         return list(self.levels)
 
+    @property
+    def factors(self) -> dict[str, Ints]:
+        """Each stratum's level of the variables that can have effects of their own.
+
+        A variable with one level, or with a level for every stratum, cannot.
+        """
+        each = zip(self.levels.items(), self.codes.T, strict=True)
+        return {name: codes for (name, levels), codes in each if 1 < len(levels) < len(self)}
+
     @cached_property
     def labels(self) -> list[str]:
         """Each stratum's levels, such as "55+, B"."""
@@ -145,3 +154,9 @@ def doubts_about_ids(table: Table, columns: Mapping[str, Labels], counts: Ints) 
         for name, column in columns.items()
         for doubt in table.doubts_about_ids(name, column, counts)
     ]
+
+
+def contrast_precision(variance: Floats) -> Floats:
+    """That of a factor's Helmert contrasts, given the variances (level, ...) of its levels."""
+    rank = np.arange(1, len(variance))[:, None]
+    return np.asarray(rank * (rank + 1) / (variance.cumsum(axis=0)[:-1] + rank**2 * variance[1:]))

@@ -15,7 +15,7 @@ from pystan_models.analyses.capture_recapture.terms import (
     asks_to_select,
     read_interactions,
 )
-from pystan_models.arguments import positive_number, refuse_if_classical
+from pystan_models.arguments import between_0_and_1, positive_number, refuse_if_classical
 from pystan_models.errors import InputError
 from pystan_models.inference.analysis import Analysis
 from pystan_models.inference.calls import Run
@@ -93,7 +93,7 @@ def fit_capture_recapture(
     elif chapman or selects:
         asked = "Chapman's correction" if chapman else "Selecting the interactions"
         raise InputError(f'{asked} is classical. Give method="ml" (--method ml) as well.')
-    alpha = selection.read_alpha(alpha)
+    alpha = between_0_and_1("alpha", alpha, ALPHA)
     counts, description, notes, cautions = read_counts(data, sources, count, strata)
     if alpha != ALPHA and not selects:
         notes.append(
@@ -172,7 +172,7 @@ def _pool(
             )
         if lonely := int(counts.no_overlap.sum()):
             notes.append(
-                f"In {counted(lonely, 'stratum', 'strata')} no case was found by two sources. "
+                f"In {counted(lonely, 'stratum')} no case was found by two sources. "
                 "Every case is kept, but the data there set no upper limit on the missed cases: "
                 "the pooling and its priors do."
             )

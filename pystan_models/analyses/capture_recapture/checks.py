@@ -115,7 +115,7 @@ def _no_estimate(counts: Counts, fit: LogLinear, simple: bool) -> list[str]:
     if failed.all():
         raise InputError(f"No estimate exists: {fit.reason()}. {remedy}")
     return [
-        f"No estimate exists in {counted(failed.sum(), 'stratum', 'strata')}, so the overall "
+        f"No estimate exists in {counted(failed.sum(), 'stratum')}, so the overall "
         f"figures, and those of the levels concerned, are blank: {fit.reason()}. {remedy}"
     ]
 

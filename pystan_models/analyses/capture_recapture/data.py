@@ -113,9 +113,8 @@ def read_counts(
     pattern, cases = _read_cases(table, sources, count)
     columns = {variable: table.labels(variable) for variable in variables}
     table.check()
-    if not cases.any():
-        table.problem(count, "every count is 0. Give the number of cases in each row.")
-        table.check()
+    table.flag_if_nobody(count, cases, "cases")
+    table.check()
 
     table.note_if_uncounted(count, "case")
     notes, (occupied, stratum) = list(table.notes), Strata.of(columns, cases)
@@ -138,7 +137,7 @@ def read_counts(
         if not found:
             table.problem(source, "this source found no case. Leave it out of sources.")
     table.check()
-    where = f" in {counted(len(counts), 'stratum', 'strata')}" if variables else ""
+    where = f" in {counted(len(counts), 'stratum')}" if variables else ""
     described = f"{counted(matrix.sum(), 'case')}{where} ({counted(len(table), 'row')})"
     cautions = doubts_about_ids(table, columns, cases)
     return counts, f"{described}, {len(sources)} sources", notes, cautions

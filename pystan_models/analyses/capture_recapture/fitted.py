@@ -70,13 +70,9 @@ class FittedCaptureRecapture(Fitted):
 
     def probabilities(self, stratum: int, at: Ints) -> Floats:
         """Those of a stratum's patterns among the cases found, shaped (draw, pattern)."""
-        if self._from_stan is None:
+        if (from_stan := self.expected("pattern_probability")) is None:
             return np.asarray(softmax(self._log_odds(stratum, at), axis=1))
-        return np.asarray(self._from_stan[at, stratum])
-
-    @cached_property
-    def _from_stan(self) -> Floats | None:
-        return self.expected("pattern_probability")
+        return np.asarray(from_stan[at, stratum])
 
     def _log_odds(self, stratum: int, at: Ints) -> Floats:
         """Python's copy of the Stan function pattern_log_odds."""
@@ -95,9 +91,10 @@ class FittedCaptureRecapture(Fitted):
         if self.method == "ml":
             cells = self.counts.count if self.details["chapman"] else self.estimator.fit.fitted
             return np.asarray(cells.sum(axis=0), dtype=float)
-        if self._from_stan is None:  # Stan gives their sum even when they are too many to keep
+        if (from_stan := self.expected("pattern_probability")) is None:
+            # Stan gives their sum even when they are too many to keep.
             return np.asarray(self.draws("fitted_count").mean(axis=0))
-        return np.asarray(self.counts.observed @ self._from_stan.mean(axis=0))
+        return np.asarray(self.counts.observed @ from_stan.mean(axis=0))
 
     @cached_property
     def missed_holds(self) -> bool:

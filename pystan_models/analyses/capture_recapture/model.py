@@ -28,6 +28,7 @@ from pystan_models.inference.outputs import Axis, Output
 from pystan_models.inference.priors import NON_NEGATIVE, POSITIVE, Priors, PriorsLike, Range, Slot
 from pystan_models.inference.record import Study
 from pystan_models.inference.sampler import Settings
+from pystan_models.tables.strata import contrast_precision
 
 _FACTORS, _JOINT = ("n_factors",), ("n_patterns", "n_interactions")
 _BY_STRATUM, _BY_CONTRAST = ("n_strata", "n_sources"), ("n_contrasts", "n_sources")
@@ -82,15 +83,9 @@ def between_sources(terms: list[Term], counts: Counts) -> list[Term]:
     return Model.main_effects(counts).plus(terms).between(counts.sources)
 
 
-def _factors(counts: Counts) -> dict[str, Ints]:
-    """Each stratum's level of the variables that have neither one level, nor one per stratum."""
-    each = zip(counts.strata.levels.items(), counts.strata.codes.T, strict=True)
-    return {name: codes for (name, levels), codes in each if 1 < len(levels) < len(counts)}
-
-
 def _layers(counts: Counts) -> list[str]:
     """The name of each layer of effects: the factors, and then the strata themselves."""
-    factors = list(_factors(counts))
+    factors = list(counts.strata.factors)
     finest = [name for name, levels in counts.strata.levels.items() if len(levels) == len(counts)]
     return [*factors, finest[0] if finest else ":".join(factors)] if len(counts) > 1 else []
 
@@ -117,7 +112,7 @@ def choose_priors(
 
 
 def job(counts: Counts, between: list[Term], priors: Priors, study: Study, prior_only: bool) -> Job:
-    levels = list(_factors(counts).values())
+    levels = list(counts.strata.factors.values())
     contrasts = np.array([level.max() for level in levels], dtype=int)
     overall, guess, information = _crude_logits(
         counts, 0 * counts.count if prior_only else counts.count
@@ -144,9 +139,8 @@ def job(counts: Counts, between: list[Term], priors: Priors, study: Study, prior
         "guess_slope": _guess_slope(counts, between),
         "give_expected": counts.count.size <= MOST_EXPECTED,
         "prior_only": prior_only,
+        **priors.stan_data("central_capture", "capture_sd", "interaction", "odds_ratio"),
     }
-    for name in ("central_capture", "capture_sd", "interaction", "odds_ratio"):
-        data |= priors.stan_data(name)
     outputs, expected = _outputs(counts, between, priors["odds_ratio"][0].prior == Fixed(1))
     start = partial(_start, priors, overall, contrasts.sum(), len(counts) * (len(counts) > 1))
     settings = _settings(counts)
@@ -198,9 +192,8 @@ def _crude_contrasts(levels: list[Ints], guess: Floats, information: Floats) -> 
         )
         mean, variance = sums / (known + 0.1), 1 / (known + 0.1)
         rank = np.arange(1, len(mean))[:, None]
-        norm = rank * (rank + 1)
-        guesses.extend((mean.cumsum(axis=0)[:-1] - rank * mean[1:]) / np.sqrt(norm))
-        precisions.extend(norm / (variance.cumsum(axis=0)[:-1] + rank**2 * variance[1:]))
+        guesses.extend((mean.cumsum(axis=0)[:-1] - rank * mean[1:]) / np.sqrt(rank * (rank + 1)))
+        precisions.extend(contrast_precision(variance))
     return {"contrast_guess": guesses, "contrast_information": precisions}
 
 

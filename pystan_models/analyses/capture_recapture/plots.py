@@ -27,7 +27,7 @@ def completeness(rows: pd.DataFrame, threshold: float | None, legend: str) -> Fi
             for group, estimate in zip(part["group"], part["estimate"], strict=True)
         ]
         plots.forest(axes, part, names)
-        axes.set_title(plots.label(term), fontsize=10, loc="left")
+        plots.heading(axes, plots.label(term))
         if threshold is not None:
             axes.axvline(threshold, color=plots.colour(1), ls="--", lw=1)
     line = "" if threshold is None else f" (dashed line: {threshold:g})"

@@ -9,8 +9,8 @@ import pandas as pd
 
 from pystan_models.analyses.capture_recapture.classical import selection
 from pystan_models.analyses.capture_recapture.classical.loglinear import LogLinear
-from pystan_models.analyses.capture_recapture.fitted import FittedCaptureRecapture
-from pystan_models.arguments import positive_number
+from pystan_models.analyses.capture_recapture.fitted import ALPHA, FittedCaptureRecapture
+from pystan_models.arguments import between_0_and_1, positive_number
 from pystan_models.errors import InputError, check_choice
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
@@ -163,7 +163,7 @@ class CaptureRecaptureFit(Fit[FittedCaptureRecapture]):
             ``step, model, deviance, df, p_fit, deviance_change, df_change, p_change, total``.
             ``attrs["interactions"]`` is the final model as an argument for the fit function.
         """
-        alpha = selection.read_alpha(self.fitted.alpha if alpha is None else alpha)
+        alpha = between_0_and_1("alpha", self.fitted.alpha if alpha is None else alpha, ALPHA)
         model, steps = selection.select(self.fitted.counts, alpha, self.fitted.fixed_odds_ratio())
         steps.attrs["interactions"] = ["main", *(term for term in model.terms if len(term) > 1)]
         return steps

@@ -103,9 +103,9 @@ def fit_latent_class(
 def _describe(model: Model) -> str:
     patterns, design = model.layout.patterns, model.rows.design
     sizes = patterns.group_sizes
-    people = counted(sizes.sum(), "person", "people")
+    people = counted(sizes.sum(), "person")
     if len(sizes) > 1 and sizes.min() == sizes.max():
-        people = f"{counted(sizes[0], 'person', 'people')} in each of {len(sizes):,} groups"
+        people = f"{counted(sizes[0], 'person')} in each of {len(sizes):,} groups"
     elif len(sizes) > 1:
         people += f" in {len(sizes):,} groups"
     pairs = {term for kind in KINDS for term in model.dependence.terms(kind, patterns.tests)}

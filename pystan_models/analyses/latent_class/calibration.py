@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from pystan_models.analyses.latent_class.api import fit_latent_class
 from pystan_models.analyses.latent_class.simulate import simulate_latent_class
 from pystan_models.inference.distributions import Beta, HalfNormal, LogitNormal, LogNormal, Uniform
-from pystan_models.inference.trial import Drawn, Trial
+from pystan_models.inference.trial import Drawn, Trial, next_seed
 
 _KINDS = ("sensitivity", "specificity")
 
@@ -29,7 +29,7 @@ def _hierarchical(rng: np.random.Generator) -> Drawn:
             break
     prevalence = rng.beta(2, 3, 3)
     data = simulate_latent_class(
-        400, prevalence, *accuracy, missing_share=0.25, seed=rng.integers(2**31).item()
+        400, prevalence, *accuracy, missing_share=0.25, seed=next_seed(rng)
     )
     truth = {f"prevalence[{g + 1}]": prevalence[g] for g in range(3)}
     priors: dict[str, Any] = {"prevalence": Beta(2, 3)}
@@ -53,9 +53,7 @@ def _random_effect(rng: np.random.Generator) -> Drawn:
     tests = [f"test_{t}" for t in range(1, 5)]
     accuracy, truth = _accuracies(rng, tests)
     prevalence, sd = rng.beta(3, 4), abs(rng.normal(0, 0.7))
-    data = simulate_latent_class(
-        1000, prevalence, *accuracy, dependence_sd=sd, seed=rng.integers(2**31).item()
-    )
+    data = simulate_latent_class(1000, prevalence, *accuracy, dependence_sd=sd, seed=next_seed(rng))
     priors = {
         "prevalence": Beta(3, 4),
         "dependence_sd": HalfNormal(0.7),

@@ -8,7 +8,7 @@ import pandas as pd
 from pystan_models.analyses.latent_class.data import Patterns
 from pystan_models.errors import InputError, check_choice
 from pystan_models.inference.intervals import check_interval
-from pystan_models.inference.proportions import clopper_pearson
+from pystan_models.inference.proportions import exact_shares
 from pystan_models.tables.table import NOT_DONE
 
 
@@ -21,11 +21,8 @@ def compare(patterns: Patterns, reference: str, people: int | None, prob: float)
     if len(patterns.groups) > 1:
         parts.append(_shares(patterns, reference))
     table = pd.concat(parts, ignore_index=True)
-    lower, upper = clopper_pearson(table["numerator"], table["denominator"], prob)
-    table.insert(3, "estimate", table["numerator"] / table["denominator"])
-    table.insert(4, "lower", lower)
-    table.insert(5, "upper", upper)
-    return table
+    counts = {name: table.pop(name) for name in ("numerator", "denominator")}
+    return table.assign(**exact_shares(counts["numerator"], counts["denominator"], prob), **counts)
 
 
 def check_same_people(patterns: Patterns, people: int) -> None:

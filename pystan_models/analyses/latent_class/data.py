@@ -115,9 +115,8 @@ def read_patterns(
         table.problem(group, f"it has over {MOST_GROUPS:,} groups. Is it an id? Merge groups.")
     table.check()
 
-    if not counts.any():
-        table.problem(count, "every count is 0. Give the number of people in each row.")
-        table.check()
+    table.flag_if_nobody(count, counts)
+    table.check()
     for test, column in zip(tests, results.T, strict=True):
         if not counts[column != NOT_DONE].any():
             table.problem(test, "nobody has a result. Leave it out of tests.")

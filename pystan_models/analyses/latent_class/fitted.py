@@ -65,8 +65,9 @@ class FittedLatentClass(Fitted):
 
     def observed(self, which: Ints, at: Ints | slice = slice(None)) -> list[Floats]:
         """The probability (draw, pattern) of these observed patterns, in each of the classes."""
-        if self._table is None and self._from_stan is not None:
-            return list(np.moveaxis(self._from_stan[:, which][at], 2, 0))
+        from_stan = self.expected("pattern_probability")
+        if self._table is None and from_stan is not None:
+            return list(np.moveaxis(from_stan[:, which][at], 2, 0))
         group, results = self.patterns.group[which], self.patterns.results[which]
         parameters = self.parameters.at(at)
         return [parameters.given(kind, group, results) for kind in range(2)]
@@ -82,12 +83,8 @@ class FittedLatentClass(Fitted):
             self.uses_formulas(f"With over {MOST_COMPLETE:,} possible patterns, {result}")
 
     @cached_property
-    def _from_stan(self) -> Floats | None:
-        return self.expected("pattern_probability")
-
-    @cached_property
     def _table(self) -> PatternTable | None:
-        if self._from_stan is None:
+        if (from_stan := self.expected("pattern_probability")) is None:
             return None
         listed = self.patterns.with_unseen(MOST_COMPLETE)
-        return PatternTable.of(listed, self._from_stan) if listed else None
+        return PatternTable.of(listed, from_stan) if listed else None

@@ -84,7 +84,7 @@ def fit_natural_history(
 def _study(histories: Histories, breaks: Floats, priors: Priors) -> Study:
     counts = np.bincount(histories.outcome, minlength=3)
     description = (
-        f"{counted(counts.sum(), 'person', 'people')}, {counted(len(histories.age), 'screen')}, "
+        f"{counted(counts.sum(), 'person')}, {counted(len(histories.age), 'screen')}, "
         f"{counts[SCREEN_DETECTED]:,} screen-detected and "
         f"{counted(counts[CLINICAL], 'clinical cancer')}"
     )

@@ -10,7 +10,7 @@ from pystan_models.analyses.natural_history.api import fit_natural_history
 from pystan_models.analyses.natural_history.simulate import simulate_natural_history
 from pystan_models.inference.distributions import Beta, Fixed, LogNormal
 from pystan_models.inference.sampler import Sampler
-from pystan_models.inference.trial import Drawn, Trial
+from pystan_models.inference.trial import Drawn, Trial, next_seed
 
 
 def _draw(
@@ -30,7 +30,7 @@ def _draw(
     }
     breaks, rates = list(bands.values()), rng.lognormal(-3.2, 0.4, len(bands))
     tables = simulate_natural_history(
-        200, age_breaks=breaks, onset_rate=rates, seed=rng.integers(2**31).item(), **truth, **design
+        200, age_breaks=breaks, onset_rate=rates, seed=next_seed(rng), **truth, **design
     )
     if not indolent:
         del truth["indolent_fraction"]

@@ -190,8 +190,7 @@ class _Kinds:
     """The distinct histories, each as the first person who has it."""
 
     def __init__(self, histories: Histories) -> None:
-        self.screens = np.bincount(histories.person)
-        self.start = np.cumsum(self.screens) - self.screens
+        self.start, self.screens = histories.first, np.bincount(histories.person)
         self.of_person = np.zeros_like(self.screens)
         first: list[int] = []
         for n in np.unique(self.screens):

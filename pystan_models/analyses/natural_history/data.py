@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError
 from pystan_models.tables.columns import require_each
+from pystan_models.tables.people import ByPerson
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.schedules import OLDEST, read_ages
 from pystan_models.tables.table import Table
@@ -38,7 +39,7 @@ class Columns:
 
 
 @dataclass(frozen=True, eq=False)
-class Histories:
+class Histories(ByPerson):
     """Each person's screens and exit. People are in the order of their table.
 
     Attributes:
@@ -60,11 +61,11 @@ class Histories:
 
     @property
     def entry_age(self) -> Floats:
-        return self.age[np.searchsorted(self.person, np.arange(len(self.ids)))]
+        return self.age[self.first]
 
     @property
     def last_screen(self) -> Floats:
-        return self.age[np.searchsorted(self.person, np.arange(len(self.ids)), "right") - 1]
+        return self.age[self.last]
 
     def refuse(self, people: Bools, fault: str, remedy: str) -> None:
         """Raise an error about the exits of these people, if there are any."""

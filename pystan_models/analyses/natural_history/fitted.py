@@ -14,7 +14,7 @@ class FittedNaturalHistory(Fitted):
     def intact(self, name: str) -> bool:
         """Whether a parameter is there in its usual shape, which an edit may have changed."""
         shape = (len(self.details["age_breaks"]),) if name == "onset_rate" else ()
-        return self.has(name) and self.draws(name).shape[1:] == shape
+        return self.has_shaped(name, *shape)
 
     def disease(self, at: Ints | slice = slice(None)) -> Disease:
         for name in PARAMETERS:

@@ -86,14 +86,11 @@ def choose_priors(breaks: Floats, given: PriorsLike | None) -> Priors:
 def prior_spreads(priors: Priors) -> pd.DataFrame:
     """The SD of each prior that is not fixed: of a probability itself, or else of the logarithm."""
     rows = []
-    for name in PARAMETERS:
-        for k, choice in enumerate(priors[name]):
-            if not choice.fixed:
-                values = choice.quantile((np.arange(2000) + 0.5) / 2000)
-                logged = choice.slot.range != PROBABILITY
-                sd = (np.log(values.clip(1e-300)) if logged else values).std()
-                term = "".join(choice.slot.labels)
-                rows.append((name, term, k, "log" if logged else "probability", sd))
+    for k, choice in priors.free():
+        slot, values = choice.slot, choice.quantile((np.arange(2000) + 0.5) / 2000)
+        logged = slot.range != PROBABILITY
+        sd = (np.log(values.clip(1e-300)) if logged else values).std()
+        rows.append((slot.name, "".join(slot.labels), k, "log" if logged else "probability", sd))
     return pd.DataFrame(rows, columns=["quantity", "term", "position", "scale", "prior_sd"])
 
 
@@ -105,10 +102,7 @@ def shortest_sojourn(histories: Histories, breaks: Floats) -> float:
 
 def check_possible(histories: Histories, breaks: Floats, priors: Priors) -> None:
     """Refuse a model under which somebody's history could not happen, or be computed."""
-
-    def fixed(name: str) -> list[float]:
-        return [choice.prior.arguments[0] for choice in priors[name] if choice.fixed]
-
+    sensitivity, mean_sojourn, indolent_fraction = (priors[n][0].known for n in PARAMETERS[:-1])
     clinical = histories.outcome == CLINICAL
     histories.refuse(
         (histories.outcome != CENSORED) & (histories.exit_age <= breaks[0]),
@@ -116,17 +110,17 @@ def check_possible(histories: Histories, breaks: Floats, priors: Priors) -> None
         "Start age_breaks some years before the youngest cancer.",
     )
     histories.refuse(
-        clinical & (histories.exit_age == histories.last_screen) & (fixed("sensitivity") == [1]),
+        clinical & (histories.exit_age == histories.last_screen) & (sensitivity == 1),
         "the very age of a negative screen",
         "Give ages with more decimals, or do not fix sensitivity at 1.",
     )
     histories.refuse(
-        (histories.outcome == SCREEN_DETECTED) & (fixed("sensitivity") == [0]),
+        (histories.outcome == SCREEN_DETECTED) & (sensitivity == 0),
         "found by a screen",
         "Do not fix sensitivity at 0.",
     )
     histories.refuse(
-        clinical & (fixed("indolent_fraction") == [1]),
+        clinical & (indolent_fraction == 1),
         "diagnosed clinically",
         "Do not fix indolent_fraction at 1.",
     )
@@ -136,7 +130,7 @@ def check_possible(histories: Histories, breaks: Floats, priors: Priors) -> None
             f"The prior of mean_sojourn is centred below {shortest:.2g} years, the shortest that "
             "can be computed over these ages. Give it in years."
         )
-    if any(abs(h * m - 1) < 1e-8 for h in fixed("onset_rate") for m in fixed("mean_sojourn")):
+    if any(abs(rate.known * mean_sojourn - 1) < 1e-8 for rate in priors["onset_rate"]):
         raise InputError(
             "An onset_rate is fixed at exactly 1 / mean_sojourn, where the closed form is 0 / 0. "
             "Change either in its sixth digit."
@@ -147,8 +141,7 @@ def job(
     histories: Histories, breaks: Floats, priors: Priors, study: Study, prior_only: bool
 ) -> Job:
     data = _stan_histories(histories, breaks) | {"prior_only": prior_only}
-    for name in PARAMETERS:
-        data |= priors.stan_data(name)
+    data |= priors.stan_data(*PARAMETERS)
     by_band = Output("onset_rate", [Axis("band", term=band_labels(breaks))])
     outputs = [*map(Output, PARAMETERS[:-1]), by_band]
     cancers = int((histories.outcome != CENSORED).sum())

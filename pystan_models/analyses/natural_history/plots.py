@@ -37,5 +37,5 @@ def schedules(table: pd.DataFrame, people: float, legend: str) -> Figure:
     for axes, (quantity, heading) in zip(grid, panels.items(), strict=True):
         rows = table[table["quantity"] == quantity]
         plots.forest(axes, rows, list(rows["schedule"]))
-        axes.set_title(heading, fontsize=10, loc="left")
+        plots.heading(axes, heading)
     return made

@@ -4,7 +4,7 @@ from pystan_models.analyses.natural_history.fitted import FittedNaturalHistory
 from pystan_models.analyses.natural_history.results import NaturalHistoryFit
 from pystan_models.errors import silenced
 from pystan_models.inference.analysis import Figures, Tables
-from pystan_models.reporting.report import About
+from pystan_models.reporting.report import JIANG_2014, About
 
 _MEANINGS = {
     "sensitivity": "the chance that one screen finds a cancer that has become detectable",
@@ -18,10 +18,6 @@ _MEANINGS = {
     ),
     "onset_rate": "the number of cancers that become detectable per person-year, by age",
 }
-_JIANG = (
-    "Jiang H (2014). Statistical methods for the evaluation of a cancer screening program. PhD "
-    "thesis, McMaster University."
-)
 
 
 def about(fitted: FittedNaturalHistory) -> About:
@@ -52,7 +48,7 @@ def about(fitted: FittedNaturalHistory) -> About:
         f"Model I of Jiang (2014, chapter 4). Cancers became detectable {onset}. {course} was "
         "diagnosed clinically after an exponential sojourn, unless a screen found it first. The "
         "likelihood was conditional on no clinical cancer before the first screen.",
-        [_JIANG],
+        [JIANG_2014],
     )
 
 

@@ -22,6 +22,7 @@ from pystan_models.analyses.onset.fitted import (
 )
 from pystan_models.analyses.onset.gaps import Certainties, find_gaps
 from pystan_models.analyses.onset.results import DiagnosisFit, OnsetFit
+from pystan_models.arrays import finite_numbers
 from pystan_models.errors import InputError, check_choice, warn
 from pystan_models.inference.analysis import Analysis
 from pystan_models.inference.calls import Run
@@ -107,7 +108,7 @@ def _onset_job(
     if not isinstance(free_at_entry, bool | np.bool_):
         raise InputError(f"free_at_entry must be True or False, not {free_at_entry!r}.")
     chosen = model.choose_priors(cohort, priors)
-    fixed = [[c.bounds[0] if c.fixed else np.nan for c in chosen[kind]] for kind in ACCURACIES]
+    fixed = [[choice.known for choice in chosen[kind]] for kind in ACCURACIES]
     certain = Certainties.of(*np.array(fixed))
     gaps = find_gaps(cohort, certain, free_at_entry)
     entry = cohort.time[cohort.first]
@@ -126,7 +127,7 @@ def _onset_job(
         "unused": list(compress(names.tests, (cohort.results == NOT_DONE).all(axis=0))),
         "never_diseased": certain.never_diseased.tolist(),
         "never_healthy": certain.never_healthy.tolist(),
-        "vague": [choice.slot.key for choice in accuracies if identification.vague(choice)],
+        "vague": [choice.slot.key for choice in accuracies if choice.vague],
     }
     description = (
         f"{cohort.describe()}, {counted(len(names.tests), 'test')}, origin at age "
@@ -297,10 +298,6 @@ def onset_sensitivity_analysis(
 
 
 def _values(name: str, given: Any) -> list[float]:
-    try:
-        values = np.atleast_1d(np.asarray(given, dtype=float))
-    except (TypeError, ValueError):
-        values = np.array([])
-    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+    if (values := finite_numbers(given)) is None or not len(values):
         raise InputError(f"{name} must be a list of numbers, not {given!r}.")
     return list(dict.fromkeys(values.tolist()))

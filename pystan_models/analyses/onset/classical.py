@@ -50,7 +50,7 @@ def visit_rates(cohort: Cohort) -> Regression:
     people = np.flatnonzero(years > 0)
     visits = np.bincount(cohort.person, counts)[people].astype(float)
     description = (
-        f"{counted(visits.sum(), 'repeat visit')} by {counted(len(people), 'person', 'people')} "
+        f"{counted(visits.sum(), 'repeat visit')} by {counted(len(people), 'person')} "
         f"in {counted(years.sum(), 'year')}"
     )
     return _regress(cohort, people, visits, years[people], "visit rates", description)

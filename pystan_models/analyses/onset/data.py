@@ -13,12 +13,13 @@ from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, listing
 from pystan_models.reporting.text import counted
 from pystan_models.tables.formulas import Design, formula_columns, read_design
+from pystan_models.tables.people import ByPerson, first_rows
 from pystan_models.tables.reading import TableLike, as_table
+from pystan_models.tables.schedules import OLDEST
 from pystan_models.tables.table import NOT_DONE, Table, column_names
 
 ACCURACIES = ("sensitivity", "specificity")
 MOST_TESTS, MOST_TERMS = 50, 200
-_OLDEST = 130
 _MOST_NAMED = 3
 
 
@@ -48,7 +49,7 @@ def columns(
 
 
 @dataclass(frozen=True, eq=False)
-class Cohort:
+class Cohort(ByPerson):
     """Visits in order of person and age.
 
     Attributes:
@@ -67,16 +68,6 @@ class Cohort:
     age: Floats
     results: Ints
     reference: Ints
-
-    @cached_property
-    def first(self) -> Ints:
-        """Each person's first visit."""
-        return np.flatnonzero(np.diff(self.person, prepend=-1))
-
-    @cached_property
-    def last(self) -> Ints:
-        """Each person's last visit."""
-        return np.append(self.first[1:], len(self.person)) - 1
 
     @cached_property
     def time(self) -> Floats:
@@ -132,7 +123,7 @@ class Cohort:
 
     def describe(self) -> str:
         """The numbers of people, visits and diagnoses."""
-        parts = [counted(len(self.ids), "person", "people"), counted(len(self.age), "visit")]
+        parts = [counted(len(self.ids), "person"), counted(len(self.age), "visit")]
         if self.columns.reference is not None:
             parts.append(f"{self.diagnosed.sum():,} diagnosed")
         return ", ".join(parts)
@@ -157,15 +148,15 @@ def read_cohort(visits: TableLike, names: Columns, formula: str | Design | None)
                 name, missing_ok=True, positive_only=name == names.reference
             )
     table.check()
-    if (old := age > _OLDEST).any():
+    if (old := age > OLDEST).any():
         table.doubt(
             names.age,
-            f"the age is over {_OLDEST} in {table.where_for_a_note(old)}. Give ages in years, not "
+            f"the age is over {OLDEST} in {table.where_for_a_note(old)}. Give ages in years, not "
             "calendar years, days or a code for unknown.",
         )
 
     row = np.lexsort((age, person))
-    first_rows = row[np.flatnonzero(np.diff(person[row], prepend=-1))]
+    baseline = row[first_rows(person[row])]
     plain = (row, person[row], age[row], results[row, :-1], results[row, -1])
     draft = Cohort(table, names, Design(), ids, np.zeros((len(ids), 0)), *plain)
     _check_visits(draft)
@@ -176,13 +167,13 @@ def read_cohort(visits: TableLike, names: Columns, formula: str | Design | None)
         design = formula
         matrix = design.matrix(table)
     else:
-        design, matrix = read_design(table, formula, np.bincount(first_rows, minlength=len(table)))
+        design, matrix = read_design(table, formula, np.bincount(baseline, minlength=len(table)))
     if len(design.terms) > MOST_TERMS:
         raise InputError(
             f"The formula has {len(design.terms):,} terms, and at most {MOST_TERMS} can be fitted. "
             "Group the levels of its categories, or leave some out."
         )
-    return Cohort(table, names, design, ids, matrix[first_rows], *plain)
+    return Cohort(table, names, design, ids, matrix[baseline], *plain)
 
 
 def _check_visits(cohort: Cohort) -> None:

@@ -1,12 +1,12 @@
 """The gaps between visits in which each person's onset may lie."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pystan_models.analyses.onset.data import Cohort
 from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.tables.people import ByPerson
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Certainties:
 
 
 @dataclass(frozen=True, eq=False)
-class Gaps:
+class Gaps(ByPerson):
     """Possible gaps in order of person and time. A visit without results divides none.
 
     Attributes:
@@ -41,16 +41,6 @@ class Gaps:
     evidence: Ints
     healthy_results: Ints
     diseased_results: Ints
-
-    @cached_property
-    def first(self) -> Ints:
-        """Each person's first gap."""
-        return np.flatnonzero(np.diff(self.person, prepend=-1))
-
-    @cached_property
-    def last(self) -> Ints:
-        """Each person's last gap."""
-        return np.append(self.first[1:], len(self.person)) - 1
 
 
 def find_gaps(cohort: Cohort, certain: Certainties, free_at_entry: bool) -> Gaps:

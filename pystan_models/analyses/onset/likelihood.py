@@ -10,6 +10,7 @@ from pystan_models.analyses.onset.gaps import Gaps
 from pystan_models.arrays import Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.inference.job import Job
+from pystan_models.tables.people import first_rows
 from pystan_models.tables.table import NOT_DONE
 
 _TINY = 1e-300  # keeps wild draws from a prior finite
@@ -35,7 +36,7 @@ def _sums_over_gaps(
     cuts = np.flatnonzero(np.diff(sizes[people].cumsum() // _GAPS_AT_ONCE)) + 1
     for few in np.split(people, cuts):
         owner = np.repeat(np.arange(len(few)), sizes[few])
-        first = np.flatnonzero(np.diff(owner, prepend=-1))
+        first = first_rows(owner)
         rows = (gaps.first[few] - first)[owner] + np.arange(len(owner))
         level = hazard.level(cohort, few)
         start, end = (hazard.cumulative(t[rows], level[owner]) for t in (gaps.start, gaps.end))

@@ -188,8 +188,8 @@ def _job(
         "term_sd": term_sd,
         "by_hazard": by_hazard,
     }
-    for name in ("shape", "hazard_ratio", *accuracies, scale.slot.name):
-        data |= {k.removeprefix("average_"): v for k, v in priors.stan_data(name).items()}
+    of_priors = priors.stan_data("shape", "hazard_ratio", *accuracies, scale.slot.name)
+    data |= {name.removeprefix("average_"): value for name, value in of_priors.items()}
 
     def start(rng: np.random.Generator) -> dict[str, Floats]:
         point = priors.start("shape", rng.lognormal(0.3, 0.3))
@@ -210,7 +210,7 @@ def _job(
         Output("average_scale", in_summary=bool(design.terms) or not at_zero),
         *(Output(name, [Axis("test", test=cohort.columns.tests)]) for name in accuracies),
     ]
-    settings = _settings(len(cohort.ids), sum(not choice.fixed for choice in priors.choices))
+    settings = _settings(len(cohort.ids), len(priors.free()))
     return Job(program, data, outputs, priors, start, study, *settings, rows=cohort)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pystan_models.analyses.onset.gaps import Gaps
 from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.tables.people import first_rows
 from pystan_models.tables.table import collapse
 
 # A ratio of this many results stays within floating point until an accuracy is 1e-10 from 0 or 1.
@@ -83,7 +84,7 @@ def pack(gaps: Gaps, covariates: Floats, entry: Floats | None, typical: float) -
 
 def _blocks(person: Ints, columns: list[Ints]) -> list[tuple[Ints, Ints]]:
     """For each length of history: the distinct ones' rows as (history, place), and their counts."""
-    first = np.flatnonzero(np.diff(person, prepend=-1))
+    first = first_rows(person)
     lengths = np.diff(first, append=len(person))
     blocks: list[tuple[Ints, Ints]] = []
     for length in np.unique(lengths):

@@ -108,6 +108,52 @@ class WeibullFit(Fit[W]):
         return pd.DataFrame(keys).join(summarise(ratios if terms else span, interval, prob))
 
 
+def _event_free(
+    self: WeibullFit[Any],
+    profiles: Profiles | None = None,
+    *,
+    ages: Sequence[float] | None = None,
+    from_age: float | None = None,
+    interval: str = "eti",
+    prob: float = 0.95,
+) -> pd.DataFrame:
+    """The probability of no event (onset, or diagnosis) by each age, for each profile.
+
+    Args:
+        profiles: A table, list of dicts or dict of columns, with the formula's columns and
+            optionally a name in ``profile``. By default, the categories' levels with continuous
+            columns at the mean.
+        ages: By default, every year up to the oldest age seen.
+        from_age: Condition on being free of the event at this age; by default the origin.
+        interval, prob: As in `summary`.
+
+    Returns:
+        ``profile, age, estimate, median, sd, lower, upper``.
+    """
+    fitted: FittedWeibull = self.fitted
+    return fitted.curves(profiles, ages, from_age, interval, prob)
+
+
+def _plot_event_free(
+    self: WeibullFit[Any],
+    profiles: Profiles | None = None,
+    *,
+    ages: Sequence[float] | None = None,
+    from_age: float | None = None,
+    interval: str = "eti",
+    prob: float = 0.95,
+) -> "Figure":
+    """The curves of `onset_free` or `diagnosis_free`, with their bands.
+
+    Args:
+        profiles, ages, from_age, interval, prob: As in those.
+    """
+    from pystan_models.analyses.onset import plots
+
+    curves = self.fitted.curves(profiles, ages, from_age, interval, prob)
+    return plots.event_free(curves, self.event, self.fitted.legend(interval, prob))
+
+
 class OnsetFit(WeibullFit[FittedOnset]):
     """The result of `fit_onset`."""
 
@@ -115,48 +161,8 @@ class OnsetFit(WeibullFit[FittedOnset]):
     title = "Latent onset model"
     event = FittedOnset.event
 
-    def onset_free(
-        self,
-        profiles: Profiles | None = None,
-        *,
-        ages: Sequence[float] | None = None,
-        from_age: float | None = None,
-        interval: str = "eti",
-        prob: float = 0.95,
-    ) -> pd.DataFrame:
-        """The probability of no onset by each age, for each profile of covariates.
-
-        Args:
-            profiles: A table, list of dicts or dict of columns, with the formula's columns and
-                optionally a name in ``profile``. By default, the categories' levels with continuous
-                columns at the mean.
-            ages: By default, every year up to the oldest age seen.
-            from_age: Condition on being free of disease at this age; by default the origin.
-            interval, prob: As in `summary`.
-
-        Returns:
-            ``profile, age, estimate, median, sd, lower, upper``.
-        """
-        return self.fitted.curves(profiles, ages, from_age, interval, prob)
-
-    def plot_onset_free(
-        self,
-        profiles: Profiles | None = None,
-        *,
-        ages: Sequence[float] | None = None,
-        from_age: float | None = None,
-        interval: str = "eti",
-        prob: float = 0.95,
-    ) -> "Figure":
-        """The curves of `onset_free`, with their bands.
-
-        Args:
-            profiles, ages, from_age, interval, prob: As in `onset_free`.
-        """
-        from pystan_models.analyses.onset import plots
-
-        curves = self.fitted.curves(profiles, ages, from_age, interval, prob)
-        return plots.event_free(curves, self.event, self.fitted.legend(interval, prob))
+    onset_free = _event_free
+    plot_onset_free = _plot_event_free
 
     def undiagnosed(
         self, visits: TableLike, *, interval: str = "eti", prob: float = 0.95
@@ -190,37 +196,5 @@ class DiagnosisFit(WeibullFit[FittedDiagnosis]):
     title = "Time to diagnosis"
     event = FittedDiagnosis.event
 
-    def diagnosis_free(
-        self,
-        profiles: Profiles | None = None,
-        *,
-        ages: Sequence[float] | None = None,
-        from_age: float | None = None,
-        interval: str = "eti",
-        prob: float = 0.95,
-    ) -> pd.DataFrame:
-        """The probability of no diagnosis by each age.
-
-        Args:
-            profiles, ages, from_age, interval, prob: As in `OnsetFit.onset_free`.
-        """
-        return self.fitted.curves(profiles, ages, from_age, interval, prob)
-
-    def plot_diagnosis_free(
-        self,
-        profiles: Profiles | None = None,
-        *,
-        ages: Sequence[float] | None = None,
-        from_age: float | None = None,
-        interval: str = "eti",
-        prob: float = 0.95,
-    ) -> "Figure":
-        """The curves of `diagnosis_free`, with their bands.
-
-        Args:
-            profiles, ages, from_age, interval, prob: As in `OnsetFit.onset_free`.
-        """
-        from pystan_models.analyses.onset import plots
-
-        curves = self.fitted.curves(profiles, ages, from_age, interval, prob)
-        return plots.event_free(curves, self.event, self.fitted.legend(interval, prob))
+    diagnosis_free = _event_free
+    plot_diagnosis_free = _plot_event_free

@@ -118,7 +118,7 @@ def fit_screening(
 def _describe(counts: Counts, dependence: bool) -> str:
     cohort = counts.cohort
     parts = [
-        f"{counted(cohort.count.sum(), 'person', 'people')} ({counted(cohort.rows, 'row')})",
+        f"{counted(cohort.count.sum(), 'person')} ({counted(cohort.rows, 'row')})",
         counted(counts.cancers.sum(), "recorded cancer"),
         counted(len(cohort.tests), "dependent test" if dependence else "test"),
     ]

@@ -11,7 +11,7 @@ from pystan_models.analyses.screening.api import fit_screening
 from pystan_models.analyses.screening.simulate import simulate_screening
 from pystan_models.inference.distributions import Beta, LogitNormal, LogNormal, Uniform
 from pystan_models.inference.sampler import Sampler
-from pystan_models.inference.trial import Drawn, Trial
+from pystan_models.inference.trial import Drawn, Trial, next_seed
 
 _TESTS = ["mammography", "cbe"]
 _KINDS = ("false_positive", "detection")
@@ -63,7 +63,7 @@ def _examiners_and_sites(rng: np.random.Generator) -> Drawn:
         truth=truth.values,
         roving_share=0.5,
         single_test_share=0.2,
-        seed=rng.integers(2**31).item(),
+        seed=next_seed(rng),
     )
     ranked = [
         *("prevalence", "missed_diagnosed", "sensitivity[mammography]", "specificity[cbe]"),
@@ -88,7 +88,7 @@ def _dependence(rng: np.random.Generator) -> Drawn:
     truth = _Truth(rng, tests)
     truth.between("dependence_sd", 0.2, 2)
     data = simulate_screening(
-        1000, sites=1, examiners=[1, 1, 1], truth=truth.values, seed=rng.integers(2**31).item()
+        1000, sites=1, examiners=[1, 1, 1], truth=truth.values, seed=next_seed(rng)
     )
     options: dict[str, Any] = {"dependence": True, "quadrature_points": 11, "priors": truth.priors}
     return {name: truth.values[name] for name in truth.priors}, partial(

@@ -17,7 +17,7 @@ from pystan_models.analyses.screening.fitted.league import Entry
 from pystan_models.arguments import whole_number
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError, check_choice
-from pystan_models.reporting.plots import colour, figure, label, labels, legend_below
+from pystan_models.reporting.plots import colour, figure, heading, label, labels, legend_below
 
 # Each measure's axis label, its multiplier, and the name of its change.
 _MEASURES = {
@@ -193,14 +193,13 @@ def added_value(
     for k, (quantity, (name, times, difference)) in enumerate(_MEASURES.items()):
         panels = grid[3 * k : 3 * k + 3]
         panels[1].sharey(panels[0])
+        change_name = difference.replace("_", " ")
         for axes, part in zip(panels, ("without", "with", "change"), strict=True):
             own = table[(table["test"] == part) & table["quantity"].isin([quantity, difference])]
             for curve, rows in own.groupby("_curve", sort=False):
                 _draw(axes, rows, times, color=shades[curve])
-            heading = (
-                difference.replace("_", " ") if part == "change" else f"{part} {label(test, 24)}"
-            )
-            axes.set_title(heading, fontsize=10, loc="left")
+
+            heading(axes, change_name if part == "change" else f"{part} {label(test, 24)}")
             axes.set_xlabel(x_name if k == 3 else "")
         panels[0].set_ylabel(name)
     if len(shades) > 1:

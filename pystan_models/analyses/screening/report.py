@@ -6,7 +6,7 @@ from pystan_models.analyses.screening.fitted import TRADED, FittedScreening
 from pystan_models.analyses.screening.results import ScreeningFit
 from pystan_models.errors import listing
 from pystan_models.inference.analysis import Figures, Tables
-from pystan_models.reporting.report import About
+from pystan_models.reporting.report import JIANG_2014, About
 
 _AT_BASELINE = "for the baseline person, site and examiner"
 _SHARES = {
@@ -34,10 +34,6 @@ _OTHERS = {
     "correlation": "how far sites or examiners with more false positives also find more cancers",
     "dependence_sd": "how much cancers differ in the log odds of being found, by all tests alike",
 }
-_JIANG = (
-    "Jiang H (2014). Statistical methods for the evaluation of a cancer screening program. "
-    "PhD thesis, McMaster University."
-)
 
 
 def about(fitted: FittedScreening) -> About:
@@ -91,7 +87,7 @@ def about(fitted: FittedScreening) -> About:
         list(_SHARES),
         assumptions,
         " ".join(sentences),
-        [_JIANG],
+        [JIANG_2014],
     )
 
 

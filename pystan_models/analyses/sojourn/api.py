@@ -80,7 +80,7 @@ def fit_sojourn(
     rounds, notes, cautions = read_rounds(screens, intervals, group, lookback)
     chosen = model.choose_priors(rounds, decaying, priors)
     by_group = [chosen.choices[g :: len(rounds.groups)] for g in range(len(rounds.groups))]
-    fixed = [{c.slot.name: c.prior.arguments[0] for c in own if c.fixed} for own in by_group]
+    fixed = [{c.slot.name: c.known for c in own if c.fixed} for own in by_group]
     surfaces = [Surface(rounds.of_group(g), decaying, known) for g, known in enumerate(fixed)]
     details = {
         "groups": rounds.groups,

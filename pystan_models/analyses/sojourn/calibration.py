@@ -13,7 +13,7 @@ import pandas as pd
 from pystan_models.analyses.sojourn.api import fit_sojourn
 from pystan_models.analyses.sojourn.simulate import simulate_sojourn
 from pystan_models.inference.distributions import Beta, LogNormal, Uniform
-from pystan_models.inference.trial import Drawn, Trial
+from pystan_models.inference.trial import Drawn, Trial, next_seed
 
 _DESIGNS: dict[str, dict[str, Any]] = {
     "regular": {"times": [0, 2, 4]},
@@ -43,7 +43,7 @@ def _draw(false_negative: str, rng: np.random.Generator) -> Drawn:
         else:
             values["sensitivity"] = rng.beta(5, 2)
         truth |= {f"{name}[{group}]": value for name, value in values.items()}
-        seed = rng.integers(2**31).item()
+        seed = next_seed(rng)
         options: dict[str, Any] = {**design, **values, "lookback": lookback, "seed": seed}
         tables.append([table.assign(group=group) for table in simulate_sojourn(15_000, **options)])
     screens, intervals = (pd.concat(kind, ignore_index=True) for kind in zip(*tables, strict=True))

@@ -151,7 +151,7 @@ def residuals(observed: Ints | Floats, expected: Floats) -> Floats:
         return np.where(observed == expected, 0, (observed - expected) / np.sqrt(expected))
 
 
-def _deviance(observed: Ints, expected: Floats) -> Floats:
+def _deviance(observed: Ints | Floats, expected: Floats) -> Floats:
     """Poisson deviance over the last axis."""
     return np.asarray(2 * kl_div(observed, expected).sum(axis=-1))
 
@@ -262,7 +262,7 @@ def replicate(fitted: FittedSojourn, _: Job, at: Ints, rng: np.random.Generator)
                 columns.append(total)
                 if alike.sum() > 1:
                     even = np.outer(total, exposure / exposure.sum())
-                    unevenness.append(2 * kl_div(cases[:, alike], even).sum(axis=1))
+                    unevenness.append(_deviance(cases[:, alike], even))
         if unevenness:
             keys.append(("deviance among like rows", label, ""))
             columns.append(np.sum(unevenness, axis=0))

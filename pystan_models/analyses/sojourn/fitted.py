@@ -45,23 +45,19 @@ class FittedSojourn(Fitted):
             return [profile.points for profile in self.profiles]
         names, size = quantities(self.decaying), len(self.groups)
         for name in names:
-            if not self.has(name) or self.draws(name).shape[1:] != (size,):
+            if not self.has_shaped(name, size):
                 raise InputError(f"This needs draws of {name} for each group. The fit has none.")
         return [Parameters(*(self.draws(name)[:, g] for name in names)) for g in range(size)]
 
     def expected_cases(self, group: int, at: Ints | slice = slice(None)) -> Floats:
         """In each of a group's rows, shaped (point, row)."""
-        if (totals := self._from_stan) is None:
+        if (totals := self.expected("expected_cases")) is None:
             return self.groups[group].expected(self.points[group].take(at))
         return self.rounds.shared_out(totals[at], np.flatnonzero(self.rounds.group == group))
 
     @cached_property
     def mean_cases(self) -> list[Floats]:
         return [self.expected_cases(g).mean(axis=0) for g in range(len(self.groups))]
-
-    @cached_property
-    def _from_stan(self) -> Floats | None:
-        return self.expected("expected_cases")
 
     def derived(
         self,

@@ -71,7 +71,7 @@ def choose_priors(rounds: Rounds, decaying: bool, given: PriorsLike | None) -> P
         for g in rounds.groups
     ]
     priors = Priors(slots, given)
-    if any(choice.fixed and not choice.prior.arguments[0] for choice in priors["sensitivity"]):
+    if any(choice.known == 0 for choice in priors["sensitivity"]):
         raise InputError("A screen with a sensitivity of 0 finds nothing. Fix it above 0.")
     return priors
 
@@ -96,9 +96,8 @@ def job(
         "sojourn_tilt": _tilts(priors["mean_sojourn"], 0 if prior_only else _SOJOURN_TILT),
         "onset_tilt": _tilts(priors["onset_rate"], 0 if prior_only else _ONSET_TILT),
         "prior_only": prior_only,
+        **priors.stan_data(*DEFAULT_PRIORS),
     }
-    for name in DEFAULT_PRIORS:
-        data |= priors.stan_data(name)
     outputs = [Output(name, [Axis("group", group=rows.groups)]) for name in quantities(decaying)]
     expected = [Output.numbered("expected_cases", rows.cases.shape, in_summary=False)]
     start, settings = partial(_start, surfaces, priors), _settings(decaying, len(rows.groups))

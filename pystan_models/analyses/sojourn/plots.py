@@ -51,7 +51,7 @@ def fit(counts: pd.DataFrame, prob: float, which: str) -> Figure:
         axes.set_yticks(ticks, [_row_name(rows.iloc[k]) for k in ticks], fontsize=8)
         axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="cases")
         title = "at screens" if kind == "screen" else "between screens"
-        axes.set_title(f"{names[group]}: {title}" if group else title, fontsize=10, loc="left")
+        plots.heading(axes, f"{names[group]}: {title}" if group else title)
     made.legend(
         *grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
@@ -82,7 +82,7 @@ def joint_region(
         columns,
         size=(2 + 3 * columns, 1 + 3 * rows),
     )
-    decaying = "decay_rate" in points[0]
+    when = " at time 1 after onset" if "decay_rate" in points[0] else ""
     for axes, group, outline, at in zip(
         grid, plots.labels(groups, 24), outlines, points, strict=False
     ):
@@ -97,9 +97,9 @@ def joint_region(
         _draw_points(axes, at)
         axes.set_ylim(bottom=0)
         axes.set_xlabel("mean sojourn time")
-        axes.set_ylabel("false-negative rate" + " at time 1 after onset" * decaying)
+        axes.set_ylabel(f"false-negative rate{when}")
         endless = outline is not None and outline["open"].any()
-        axes.set_title(group + "\n(the region has no end)" * bool(endless), fontsize=10, loc="left")
+        plots.heading(axes, f"{group}\n(the region has no end)" if endless else group)
     for axes in grid[len(groups) :]:
         axes.set_visible(False)
     entries = max((axes.get_legend_handles_labels() for axes in grid), key=lambda e: len(e[0]))
@@ -131,7 +131,7 @@ def schedules(table: pd.DataFrame, people: float, against: str | None, legend: s
     for axes, (quantity, title) in zip(grid, _PANELS.items(), strict=True):
         rows = table[table["quantity"] == quantity]
         plots.forest(axes, rows, list(rows["schedule"]), list(rows["group"]))
-        axes.set_title(title, fontsize=10, loc="left")
+        plots.heading(axes, title)
         if axes is not grid[-1] and (key := axes.get_legend()):
             key.remove()
     return made

@@ -5,7 +5,7 @@ import math
 from pystan_models.analyses.sojourn.fitted import FittedSojourn
 from pystan_models.analyses.sojourn.results import SojournFit
 from pystan_models.inference.analysis import Figures, Tables
-from pystan_models.reporting.report import About
+from pystan_models.reporting.report import JIANG_2014, About
 
 _MEANINGS = {
     "sensitivity": "the chance that a screen finds a cancer that is detectable",
@@ -23,8 +23,7 @@ _SCHEDULES = "What other schedules would find in 1,000 people who attend every s
 _REFERENCES = (
     "Day N, Walter S (1984). Simplified models of screening for chronic disease: estimation "
     "procedures from mass screening programmes. Biometrics 40:1-13.",
-    "Jiang H (2014). Statistical methods for the evaluation of a cancer screening program. PhD "
-    "thesis, McMaster University.",
+    JIANG_2014,
 )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pystan_models.arguments import positive_number, whole_number
-from pystan_models.arrays import Bools, Floats
+from pystan_models.arrays import Bools, Floats, finite_numbers
 from pystan_models.errors import InputError
 from pystan_models.inference.sampler import choose_seed
 
@@ -128,15 +128,9 @@ def _require(holds: bool, message: str) -> None:
 
 
 def _timetable(times: Sequence[float], horizon: float | None) -> tuple[Floats, float]:
-    try:
-        offered = np.atleast_1d(np.asarray(times, dtype=float))
-    except (TypeError, ValueError):
-        offered = np.array([])
-    sound = offered.ndim == 1 and len(offered) > 0 and bool(np.isfinite(offered).all())
-    _require(
-        sound and offered[0] >= 0 and bool((np.diff(offered) > 0).all()),
-        "times must be a rising list of times from 0 on, such as [0, 2, 4]",
-    )
+    offered = finite_numbers(times)
+    if offered is None or not len(offered) or offered[0] < 0 or (np.diff(offered) <= 0).any():
+        raise InputError("times must be a rising list of times from 0 on, such as [0, 2, 4].")
     if horizon is None:
         _require(len(offered) > 1, "With one screen, give horizon: the time when follow-up ends")
         horizon = float(2 * offered[-1] - offered[-2])

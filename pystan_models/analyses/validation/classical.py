@@ -16,7 +16,7 @@ from scipy.special import betaincinv
 
 from pystan_models.analyses.validation.data import Counts, Weights
 from pystan_models.arrays import Floats
-from pystan_models.inference.proportions import clopper_pearson
+from pystan_models.inference.proportions import exact_shares
 from pystan_models.tables.strata import Groups
 
 POSITIVE, NEGATIVE = CASE, NON_CASE = 0, 1
@@ -148,9 +148,8 @@ def naive(counts: Counts, prob: float) -> pd.DataFrame:
     parts = []
     for quantity, sides in MEASURES.items():
         a, b = (np.sum([found[:, *cell] for cell in cells], axis=0) for cells in sides)
-        lower, upper = clopper_pearson(a, a + b, prob)
-        with np.errstate(invalid="ignore"):
-            columns = {"naive": a / (a + b), "naive_lower": lower, "naive_upper": upper}
+        shares = exact_shares(a, a + b, prob).values()
+        columns = dict(zip(("naive", "naive_lower", "naive_upper"), shares, strict=True))
         parts.append(_labelled(quantity, counts.strata.groups, columns))
     return pd.concat(parts, ignore_index=True)
 

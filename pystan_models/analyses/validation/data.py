@@ -127,9 +127,8 @@ def read_counts(
     table.check()
 
     layout, stratum = Strata.of(columns, size)
-    if not size.any():
-        table.problem(count, "every count is 0. Give the number of people in each row.")
-    elif not size[validated].any():
+    table.flag_if_nobody(count, size)
+    if size.any() and not size[validated].any():
         table.problem(reference, "nobody was validated. Give 1 or 0 for those who were.")
     if len(layout) > MOST_STRATA:
         table.problem(
@@ -186,8 +185,6 @@ def _read_weights(table: Table, rate: str, needed: Bools) -> Floats:
 
 
 def _describe(counts: Counts, rows: int) -> str:
-    people = counted(counts.people.sum(), "person", "people")
-    strata = (
-        f" in {counted(len(counts.people), 'stratum', 'strata')}" if counts.strata.levels else ""
-    )
+    people = counted(counts.people.sum(), "person")
+    strata = f" in {counted(len(counts.people), 'stratum')}" if counts.strata.levels else ""
     return f"{people} ({counted(rows, 'row')}){strata}, {counts.found.sum():,} validated"

@@ -27,6 +27,7 @@ from pystan_models.inference.outputs import Axis, Output
 from pystan_models.inference.priors import NON_NEGATIVE, PROBABILITY, REAL, Priors, PriorsLike, Slot
 from pystan_models.inference.record import Study
 from pystan_models.inference.sampler import Settings
+from pystan_models.tables.strata import contrast_precision
 
 _CENTRAL = ("sensitivity", "specificity", "prevalence")
 _SDS = ("positive_share_sd", "ppv_sd", "npv_sd")
@@ -120,9 +121,8 @@ def job(counts: Counts, priors: Priors, study: Study, prior_only: bool) -> Job:
         **_crude_figures(counts, successes, variables, prior_only),
         "give_expected": 4 * n_strata <= MOST_EXPECTED,
         "prior_only": prior_only,
+        **priors.stan_data(*_SDS, *_SLOPES),
     }
-    for name in (*_SDS, *_SLOPES):
-        data |= priors.stan_data(name)
 
     levels, terms = Axis("group", group=groups.labels, term=groups.terms), _terms(counts)
     outputs = [Output(name, [levels]) for name in MEASURES]
@@ -154,25 +154,18 @@ def _require_one_rate_each(counts: Counts) -> None:
 
 
 def _main_effects(counts: Counts) -> dict[str, Ints]:
-    """Each stratum's level of the variables that have effects of their own, largest level first.
-
-    A variable with one level, or with a level for every stratum, has none.
-    """
-    variables = {}
-    for (name, levels), codes in zip(
-        counts.strata.levels.items(), counts.strata.codes.T, strict=True
-    ):
-        if 1 < len(levels) < len(codes):
-            order = np.argsort(-np.bincount(codes, counts.people.sum(axis=1)), kind="stable")
-            variables[name] = np.argsort(order)[codes]
-    return variables
+    """The strata's factors, with the levels of each numbered from the largest."""
+    people = counts.people.sum(axis=1)
+    return {
+        name: np.argsort(np.argsort(-np.bincount(codes, people), kind="stable"))[codes]
+        for name, codes in counts.strata.factors.items()
+    }
 
 
 def _terms(counts: Counts) -> list[str]:
     """What has effects, and so an SD: each such variable, and then the strata themselves."""
-    return (
-        [*_main_effects(counts), ":".join(counts.strata.levels)] if len(counts.people) > 1 else []
-    )
+    strata = counts.strata
+    return [*strata.factors, ":".join(strata.levels)] if len(strata) > 1 else []
 
 
 def _log_share_validated(counts: Counts) -> Floats:
@@ -198,8 +191,7 @@ def _crude_figures(
     weight, of_contrasts = 1 / (_USUAL_SD**2 + 1 / information), [np.zeros((0, 3))]
     for codes in variables:
         variance = 1 / np.column_stack([np.bincount(codes, part) for part in weight.T])
-        j = np.arange(1, len(variance))[:, None]
-        of_contrasts.append(j * (j + 1) / (j**2 * variance[1:] + variance.cumsum(axis=0)[:-1]))
+        of_contrasts.append(contrast_precision(variance))
     return {
         "guess": guess,
         "information": information,

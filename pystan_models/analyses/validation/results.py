@@ -9,8 +9,7 @@ from pystan_models.analyses.validation import classical
 from pystan_models.analyses.validation.data import REPORTS
 from pystan_models.analyses.validation.fitted import FittedValidation
 from pystan_models.inference.fit import Fit
-from pystan_models.reporting import text
-from pystan_models.reporting.labels import KEY_COLUMNS, LABELS
+from pystan_models.reporting.labels import KEY_COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,15 +63,7 @@ class ValidationFit(Fit[FittedValidation]):
         naive = classical.naive(self.fitted.counts, prob).assign(test="")
         shown = self._printed_rows(rows).merge(naive, on=list(KEY_COLUMNS), how="left")
         shown = shown.sort_values("term", key=lambda term: term != "", kind="stable")
-        labels = [label for label in LABELS if shown[label].ne("").any()]
-        columns = ["quantity", *labels, "estimate", "lower", "upper", "naive"]
-        legend = self.fitted.legend(interval, prob)
-        blocks = [
-            text.paragraph(f"{self.title}: {self.description}") + "\n" + self._how_it_ran(),
-            f"{legend[0].upper()}{legend[1:]}; naive is from validated people alone:\n"
-            + text.table(shown[columns], most_rows=80),
-        ]
-        if len(shown) < len(rows):
-            blocks.append(f"The full summary has {len(rows) - len(shown):,} more rows.")
-        blocks += [text.paragraph(note) for note in (*self.notes, str(self.diagnostics))]
-        return "\n\n".join(blocks)
+        legend = f"{self.fitted.legend(interval, prob)}; naive is from validated people alone"
+        hidden = len(rows) - len(shown)
+        more = [f"The full summary has {hidden:,} more rows."] if hidden > 0 else []
+        return self._as_text(shown, legend, more, ["naive"])

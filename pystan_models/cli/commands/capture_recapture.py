@@ -7,7 +7,7 @@ import click
 import pystan_models as psm
 from pystan_models.cli import output
 from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
-from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, from_method
 from pystan_models.cli.options import COLUMNS, NUMBERS, option
 
 
@@ -55,46 +55,46 @@ COMMANDS = [
             option("--max-order", "The most sources in an interaction, in models.", type=int),
         ],
         tables=[
-            ExtraTable("strata", "Completeness by stratum", lambda f, o: f.by_stratum(**pick(o))),
+            ExtraTable("strata", "Completeness by stratum", from_method("by_stratum")),
             ExtraTable(
                 "threshold",
                 "Probability that completeness is below the threshold",
-                lambda f, o: f.below_threshold(**pick(o, "threshold", "by", "source", "long_run")),
+                from_method("below_threshold", "threshold", "by", "source", "long_run"),
                 needs=["threshold"],
             ),
             ExtraTable(
                 "odds-ratios",
                 "Completeness under each assumed odds ratio",
-                lambda f, o: f.odds_ratio_table(**pick(o, "odds_ratios", "by")),
+                from_method("odds_ratio_table", "odds_ratios", "by"),
                 needs=["odds_ratios"],
             ),
-            ExtraTable("patterns", "Observed and fitted cases", lambda f, _: f.pattern_counts()),
+            ExtraTable("patterns", "Observed and fitted cases", from_method("pattern_counts")),
             *(
-                ExtraTable(name, "Goodness of fit", lambda f, _: f.goodness_of_fit())
+                ExtraTable(name, "Goodness of fit", from_method("goodness_of_fit"))
                 for name in ("goodness-of-fit", "fit")
             ),
-            ExtraTable("selection", "Choice of model", lambda f, _: f.select_model()),
+            ExtraTable("selection", "Choice of model", from_method("select_model")),
             ExtraTable(
                 "models",
                 "Models of dependence between the sources",
-                lambda f, o: f.compare_models(o["max_order"], prob=o["prob"]),
+                from_method("compare_models", "max_order"),
             ),
         ],
         plots=[
             ExtraPlot(
                 "completeness",
                 "Save a plot of completeness by each variable.",
-                lambda f, o: f.plot_completeness(**pick(o, "threshold")),
+                from_method("plot_completeness", "threshold"),
             ),
             ExtraPlot(
                 "odds-ratios",
                 "Save a plot of completeness against the odds ratio.",
-                lambda f, o: f.plot_odds_ratios(**pick(o, "odds_ratios")),
+                from_method("plot_odds_ratios", "odds_ratios"),
             ),
             ExtraPlot(
                 "models",
                 "Save a plot of each model's total.",
-                lambda f, o: f.plot_models(o["max_order"], prob=o["prob"]),
+                from_method("plot_models", "max_order"),
             ),
         ],
     ),

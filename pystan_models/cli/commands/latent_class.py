@@ -6,7 +6,7 @@ import click
 
 from pystan_models.cli import options
 from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
-from pystan_models.cli.extras import ExtraTable, pick
+from pystan_models.cli.extras import ExtraTable, from_method
 from pystan_models.cli.options import option
 
 
@@ -51,31 +51,25 @@ COMMANDS = [
             ExtraTable(
                 "patterns",
                 "Probability of disease for each pattern of results",
-                lambda fit, o: fit.pattern_probabilities(**pick(o)),
+                from_method("pattern_probabilities"),
             ),
-            ExtraTable(
-                "agreement",
-                "Agreement of each pair of tests",
-                lambda fit, o: fit.agreement(prob=o["prob"]),
-            ),
+            ExtraTable("agreement", "Agreement of each pair of tests", from_method("agreement")),
             ExtraTable(
                 "risk",
                 "Probability of disease for each profile",
-                lambda fit, o: fit.risk(o["profiles"], **pick(o)),
+                from_method("risk", "profiles"),
                 needs=["profiles"],
             ),
             ExtraTable(
                 "reference",
                 "If the reference were perfect (exact intervals)",
-                lambda fit, o: fit.against_reference(
-                    o["reference"], people=o["people"], prob=o["prob"]
-                ),
+                from_method("against_reference", "reference", "people"),
                 needs=["reference"],
             ),
             ExtraTable(
                 "sir",
                 "Standardised incidence ratio",
-                lambda fit, o: fit.sir(**pick(o, "expected", "reference", "people")),
+                from_method("sir", "expected", "reference", "people"),
                 needs=["expected", "reference"],
             ),
         ],

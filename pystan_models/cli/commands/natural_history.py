@@ -7,7 +7,7 @@ from typing import Any
 import pystan_models as psm
 from pystan_models.cli import options, output
 from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
-from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, from_method, pick
 from pystan_models.cli.options import option
 
 
@@ -59,9 +59,9 @@ COMMANDS = [
             option("--against", "Give differences from this schedule, such as 'every 2'."),
         ],
         tables=[
-            ExtraTable("follow-up", "Follow-up by band of age", lambda fit, _: fit.follow_up()),
+            ExtraTable("follow-up", "Follow-up by band of age", from_method("follow_up")),
             ExtraTable(
-                "prior-influence", "Influence of the priors", lambda fit, _: fit.prior_influence()
+                "prior-influence", "Influence of the priors", from_method("prior_influence")
             ),
             ExtraTable("schedules", "Schedules", _compare, needs=["schedule"]),
         ],
@@ -69,7 +69,7 @@ COMMANDS = [
             ExtraPlot(
                 "onset-rate",
                 "Save a plot of the onset rate by age.",
-                lambda fit, o: fit.plot_onset_rate(**pick(o)),
+                from_method("plot_onset_rate"),
             ),
             ExtraPlot(
                 "schedules",

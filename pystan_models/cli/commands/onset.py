@@ -1,6 +1,6 @@
 """``pystan-models onset``, ``diagnosis``, ``detection-bias`` and ``onset-sensitivity``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -8,7 +8,7 @@ import click
 import pystan_models as psm
 from pystan_models.cli import derived, options, output, reading
 from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
-from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, from_method
 from pystan_models.cli.options import NUMBERS, option, take
 
 _HORIZON = option("--horizon", "Years for the odds ratios.", type=float, default=7.0)
@@ -23,14 +23,10 @@ _CURVES = (
 )
 
 
-def _curves(given: Mapping[str, Any]) -> dict[str, Any]:
-    return pick(given, "profiles", "ages", "from_age")
-
-
 _ODDS_RATIOS = ExtraTable(
     "odds-ratios",
     "Odds ratios within the horizon",
-    lambda fit, o: fit.odds_ratios(**pick(o, "horizon", "from_age")),
+    from_method("odds_ratios", "horizon", "from_age"),
 )
 
 
@@ -137,12 +133,14 @@ COMMANDS = [
         tables=[
             _ODDS_RATIOS,
             ExtraTable(
-                "curves", "Probability of no onset", lambda fit, o: fit.onset_free(**_curves(o))
+                "curves",
+                "Probability of no onset",
+                from_method("onset_free", "profiles", "ages", "from_age"),
             ),
             ExtraTable(
                 "undiagnosed",
                 "Probability of undiagnosed disease at the last visit",
-                lambda fit, o: fit.undiagnosed(**pick(o, "visits")),
+                from_method("undiagnosed", "visits"),
                 personal=True,
             ),
         ],
@@ -150,7 +148,7 @@ COMMANDS = [
             ExtraPlot(
                 "curves",
                 "Save a plot of the onset-free curves.",
-                lambda fit, o: fit.plot_onset_free(**_curves(o)),
+                from_method("plot_onset_free", "profiles", "ages", "from_age"),
             )
         ],
     ),
@@ -162,14 +160,14 @@ COMMANDS = [
             ExtraTable(
                 "curves",
                 "Probability of no diagnosis",
-                lambda fit, o: fit.diagnosis_free(**_curves(o)),
+                from_method("diagnosis_free", "profiles", "ages", "from_age"),
             ),
         ],
         plots=[
             ExtraPlot(
                 "curves",
                 "Save a plot of the diagnosis-free curves.",
-                lambda fit, o: fit.plot_diagnosis_free(**_curves(o)),
+                from_method("plot_diagnosis_free", "profiles", "ages", "from_age"),
             )
         ],
     ),

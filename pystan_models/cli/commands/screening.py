@@ -7,7 +7,7 @@ import click
 
 from pystan_models.cli import options
 from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
-from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, from_method, pick
 from pystan_models.cli.options import COLUMNS, choice, option, pairs
 
 
@@ -106,16 +106,14 @@ COMMANDS = [
             ),
             ExtraTable("sites", "Sites", lambda fit, o: fit.sites(o["profiles"], **_league(o))),
             ExtraTable(
-                "crude",
-                "If every cancer were recorded (exact intervals)",
-                lambda fit, o: fit.crude(prob=o["prob"]),
+                "crude", "If every cancer were recorded (exact intervals)", from_method("crude")
             ),
         ],
         plots=[
             ExtraPlot(
                 "parameters",
                 "Save a plot of the odds ratios, SDs and correlations.",
-                lambda fit, _: fit.plot_parameters(),
+                from_method("plot_parameters"),
             ),
             ExtraPlot(
                 "accuracy",
@@ -135,7 +133,7 @@ COMMANDS = [
             ExtraPlot(
                 "priors",
                 "Save a plot of the priors that matter most, with their posteriors.",
-                lambda fit, _: fit.plot_priors(),
+                from_method("plot_priors"),
             ),
         ],
     ),

@@ -8,7 +8,7 @@ import click
 import pystan_models as psm
 from pystan_models.cli import derived, options, output
 from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
-from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, from_method, pick
 from pystan_models.cli.options import NUMBERS, option
 
 _SCHEDULE: dict[str, Any] = {
@@ -53,15 +53,13 @@ COMMANDS = [
         ],
         tables=[
             ExtraTable(
-                "expected-counts",
-                "Observed and expected cases",
-                lambda fit, o: fit.expected_counts(**pick(o)),
+                "expected-counts", "Observed and expected cases", from_method("expected_counts")
             ),
-            ExtraTable("goodness-of-fit", "Goodness of fit", lambda fit, _: fit.goodness_of_fit()),
+            ExtraTable("goodness-of-fit", "Goodness of fit", from_method("goodness_of_fit")),
             ExtraTable(
                 "joint-region",
                 "Outline of the joint confidence region",
-                lambda fit, o: fit.joint_region(prob=o["prob"]),
+                from_method("joint_region"),
             ),
             ExtraTable(
                 "lead-time",
@@ -83,14 +81,12 @@ COMMANDS = [
         ],
         plots=[
             ExtraPlot(
-                "fit",
-                "Save a plot of observed and expected cases.",
-                lambda fit, o: fit.plot_fit(prob=o["prob"]),
+                "fit", "Save a plot of observed and expected cases.", from_method("plot_fit")
             ),
             ExtraPlot(
                 "joint-region",
                 "Save a plot of the joint confidence region.",
-                lambda fit, o: fit.plot_joint_region(prob=o["prob"]),
+                from_method("plot_joint_region"),
             ),
             ExtraPlot(
                 "schedules",

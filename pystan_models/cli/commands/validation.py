@@ -7,7 +7,7 @@ import click
 import pystan_models as psm
 from pystan_models.cli import derived, options, output, reading
 from pystan_models.cli.analysis import AnalysisCommand, SimulateCommand
-from pystan_models.cli.extras import ExtraPlot, ExtraTable, pick
+from pystan_models.cli.extras import ExtraPlot, ExtraTable, from_method
 from pystan_models.cli.options import choice
 
 _DESIGN: derived.Adjustments = {
@@ -60,15 +60,15 @@ COMMANDS = [
             ExtraTable(
                 "naive",
                 "Corrected figures, and those from validated people alone",
-                lambda fit, o: fit.against_naive(**pick(o)),
+                from_method("against_naive"),
             ),
-            ExtraTable("counts", "People by stratum and report", lambda fit, _: fit.counts()),
+            ExtraTable("counts", "People by stratum and report", from_method("counts")),
         ],
         plots=[
             ExtraPlot(
                 "naive",
                 "Save a plot of the corrected figures beside the naive ones.",
-                lambda fit, o: fit.plot_against_naive(**pick(o)),
+                from_method("plot_against_naive"),
             )
         ],
     ),

@@ -11,7 +11,7 @@ from pystan_models import datasets
 from pystan_models.analyses.capture_recapture.api import fit_capture_recapture
 from pystan_models.analyses.capture_recapture.results import CaptureRecaptureFit
 from pystan_models.inference.sampler import Sampler
-from pystan_models.studies.comparison import Reproduction, Row
+from pystan_models.studies.comparison import Reproduction, Row, paper_of
 
 SOURCES = ("pathology", "medical_records")
 RECORDED, MISSED, DROPPED = 10_613, 187, 849
@@ -74,7 +74,7 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
         *_table_4(simple),
         *Row.convergence({"simple": simple, "partly pooled": bayes}),
     ]
-    citation = datasets.citation("dutch_registries").partition(" Table 1.")[0].replace("\n", " ")
+    citation = paper_of("dutch_registries")
     figures = {"odds_ratios": simple.plot_odds_ratios}
     return Reproduction("completeness", citation, rows, _METHOD, figures)
 

@@ -15,7 +15,7 @@ from pystan_models.analyses.latent_class.sir import ratio_draws
 from pystan_models.arrays import Floats
 from pystan_models.inference.distributions import Uniform
 from pystan_models.inference.sampler import Sampler
-from pystan_models.studies.comparison import Reproduction, Row
+from pystan_models.studies.comparison import Reproduction, Row, paper_of
 from pystan_models.studies.monte_carlo import STANDARD_ERRORS, error_of_run, mean_and_hdi
 from pystan_models.studies.reproduction import _lupus_printed as paper
 
@@ -79,7 +79,7 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
         *_incidence_and_sir(main[1], seed),
         *Row.convergence(named),
     ]
-    citation = datasets.citation("lupus").partition(" Table I.")[0].replace("\n", " ")
+    citation = paper_of("lupus")
     return Reproduction("lupus", citation, rows, _METHOD, {"figure_1": lambda: _draw(figure)})
 
 

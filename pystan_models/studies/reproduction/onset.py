@@ -18,7 +18,7 @@ from pystan_models.analyses.onset.simulate import simulate_onset
 from pystan_models.inference.distributions import Fixed
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.sampler import Sampler
-from pystan_models.studies.comparison import Reproduction, Row
+from pystan_models.studies.comparison import Reproduction, Row, summary_by_name
 from pystan_models.studies.monte_carlo import STANDARD_ERRORS
 
 if TYPE_CHECKING:
@@ -106,8 +106,7 @@ def _marked(figure: "Figure") -> "Figure":
 
 
 def _find(fit: Fit, quantity: str, label: str) -> pd.Series:
-    table = fit.summary()
-    return table[(table["quantity"] == quantity) & (table["test"] + table["term"] == label)].iloc[0]
+    return summary_by_name(fit).loc[f"{quantity}[{label}]"]
 
 
 def _recovered(section: str, item: str, truth: float, found: pd.Series) -> Row:

@@ -12,9 +12,8 @@ from pystan_models.analyses.screening.api import fit_screening, screening_priors
 from pystan_models.analyses.screening.results import ScreeningFit
 from pystan_models.analyses.screening.simulate import simulate_screening
 from pystan_models.errors import ModelWarning
-from pystan_models.inference.outputs import element_names
 from pystan_models.inference.sampler import Sampler
-from pystan_models.studies.comparison import Reproduction, Row
+from pystan_models.studies.comparison import Reproduction, Row, paper_of, summary_by_name
 from pystan_models.studies.monte_carlo import STANDARD_ERRORS
 from pystan_models.studies.reproduction._screening_direct import direct_posterior
 
@@ -82,7 +81,7 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
         "figure_2_5": lambda: main.plot_priors(dict(others), name=name),
         "figures_3_1_to_3_3_synthetic": lambda: full.plot_added_value("cbe", _PROFILES),
     }
-    citation = " ".join(datasets.citation("obsp_accuracy").split()).partition(" Table 2.1")[0]
+    citation = paper_of("obsp_accuracy")
     return Reproduction("screening", f"{citation} Chapters 2 and 3.", rows, _METHOD, figures)
 
 
@@ -128,13 +127,8 @@ def _priors() -> Iterator[Row]:
     )
 
 
-def _by_name(fit: ScreeningFit) -> pd.DataFrame:
-    summary = fit.summary()
-    return summary.set_axis(element_names(summary))
-
-
 def _table_2_1(fit: ScreeningFit, counts: pd.DataFrame, seed: int) -> Iterator[Row]:
-    section, summary = "Table 2.1 under the realistic priors", _by_name(fit)
+    section, summary = "Table 2.1 under the realistic priors", summary_by_name(fit)
     note = (
         f"The thesis prints no such fit. Ours must be within {STANDARD_ERRORS} Monte Carlo errors "
         "of importance sampling, which shares no code with it."
@@ -200,7 +194,7 @@ def _calibration(cohort: pd.DataFrame, counts: pd.DataFrame) -> Iterator[Row]:
 
 def _recovery(fit: ScreeningFit, cohort: pd.DataFrame) -> Iterator[Row]:
     section, truth = "The full model on the synthetic cohort", cohort.attrs["truth"]
-    for name, row in _by_name(fit).iterrows():
+    for name, row in summary_by_name(fit).iterrows():
         if name in truth:
             # A count varies about its expected value as a Poisson does.
             sd = np.sqrt(row["sd"] ** 2 + row["estimate"] * (name == "unrecorded_cancers"))

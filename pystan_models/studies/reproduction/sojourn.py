@@ -13,7 +13,7 @@ from pystan_models.analyses.sojourn.results import SojournFit
 from pystan_models.errors import ModelWarning
 from pystan_models.inference.distributions import Fixed
 from pystan_models.inference.sampler import Sampler
-from pystan_models.studies.comparison import Reproduction, Row
+from pystan_models.studies.comparison import Reproduction, Row, paper_of
 from pystan_models.studies.reproduction import _sojourn_printed as paper
 
 _PARTS = {"estimate": "", "lower": ", lower", "upper": ", upper"}
@@ -53,7 +53,7 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
         *_trials(),
         *Row.convergence({"Model I, Bayesian": bayes}),
     ]
-    citation = " ".join(datasets.citation("obsp_screens").split()).partition(" Tables")[0]
+    citation = paper_of("obsp_screens")
     figures = {
         "figure_4_2_model_1": fits["constant"].plot_joint_region,
         "figure_4_2_model_2": fits["decaying"].plot_joint_region,

@@ -12,7 +12,7 @@ from pystan_models.analyses.validation.api import design_validation, validation_
 from pystan_models.analyses.validation.design.precision import KINDS, RATES
 from pystan_models.arrays import Floats
 from pystan_models.inference.sampler import Sampler
-from pystan_models.studies.comparison import Reproduction, Row
+from pystan_models.studies.comparison import Reproduction, Row, paper_of
 from pystan_models.studies.monte_carlo import STANDARD_ERRORS
 from pystan_models.studies.reproduction._validation_study import (
     printed_errors,
@@ -67,7 +67,7 @@ _CONTRADICTED = (
 def reproduce(seed: int, sampler: Sampler) -> Reproduction:
     """The prostate example, Figures 1 to 3, and the conclusions drawn from them."""
     rows = [*_formulas(seed), *_figures(seed), *_conclusions(), *_optimal_rates()]
-    citation = datasets.citation("prostate_reports").partition(" Sections")[0].replace("\n", " ")
+    citation = paper_of("prostate_reports")
     figures = {f"figure_{number}": partial(_draw, number) for number in FIGURES}
     return Reproduction("validation", citation, rows, _METHOD, figures)
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import combinations, islice
-from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -19,13 +18,6 @@ from pystan_models.errors import InputError
 from pystan_models.reporting import text
 
 MOST_MODELS = 1100
-
-
-def read_alpha(alpha: object) -> float:
-    """The level of the tests in a selection."""
-    if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
-        raise InputError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
-    return float(alpha)
 
 
 def select(counts: Counts, alpha: float, odds_ratio: float) -> tuple[Model, pd.DataFrame]:

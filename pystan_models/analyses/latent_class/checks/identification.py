@@ -11,11 +11,9 @@ from pystan_models.analyses.latent_class.data import Patterns, Rows
 from pystan_models.analyses.latent_class.model.accuracy import KINDS, Layout
 from pystan_models.analyses.latent_class.model.dependence import Dependence
 from pystan_models.errors import InputError, listing
-from pystan_models.inference.priors import Priors
+from pystan_models.inference.priors import INFORMATIVE_SD, Priors
 from pystan_models.tables.table import NOT_DONE
 
-# A prior on a probability counts as informative below this SD. A flat one has 0.29.
-INFORMATIVE_SD = 0.2
 _FIXED_SD = 1e-12
 _MANY_GROUPS = 15
 
@@ -60,9 +58,9 @@ def check_orientation(layout: Layout, priors: Priors) -> None:
 def check_possible(layout: Layout, priors: Priors, rows: Rows) -> None:
     """Refuse results that values fixed at 0 or 1 rule out for the diseased and healthy alike."""
     patterns = layout.patterns
-    median = layout.each(priors, lambda c: c.quantile(0.5) if c.fixed else 0.5)
+    median = layout.each(priors, lambda c: c.known if c.fixed else 0.5)
     sensitivity, specificity = median[:, :, layout.set_of[patterns.group]].transpose(0, 2, 1)
-    prevalence = np.array([c.quantile(0.5) if c.fixed else 0.5 for c in priors["prevalence"]])
+    prevalence = np.array([c.known if c.fixed else 0.5 for c in priors["prevalence"]])
     results, prevalence = patterns.results, prevalence[patterns.group]
     done = results != NOT_DONE
     not_diseased = (done & (sensitivity == 1 - results)).any(axis=1) | (prevalence == 0)
@@ -92,7 +90,7 @@ def untested(layout: Layout, priors: Priors) -> list[str]:
 
 def crowded(patterns: Patterns, priors: Priors) -> list[str]:
     """A caution if vague priors on many prevalences weigh about as much as the cases do."""
-    vague = np.array([choice.sd > INFORMATIVE_SD for choice in priors["prevalence"]])
+    vague = np.array([choice.vague for choice in priors["prevalence"]])
     vague &= patterns.tested.any(axis=1)
     count = patterns.count * vague[patterns.group] * (patterns.results != NOT_DONE).any(axis=1)
     cases = count @ (np.sign(patterns.votes) + 1) / 2

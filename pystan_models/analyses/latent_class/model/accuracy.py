@@ -87,7 +87,7 @@ class Layout:
     def certain(self, given: PriorsLike | None) -> Bools:
         """Which accuracies are fixed at 0 or 1."""
         priors = Priors(self.slots(given), given, partial=True)
-        return np.asarray(self.each(priors, lambda c: c.fixed and c.bounds[0] in (0, 1)))
+        return np.asarray(self.each(priors, lambda c: c.known in (0, 1)))
 
     def by_vote(self) -> tuple[Floats, Floats, Floats]:
         """Crude figures, from taking a vote among each person's tests for the truth.
@@ -121,7 +121,7 @@ class Layout:
             information *= 0
         varying = self.partial & ~self.each(priors, lambda choice: choice.fixed)
         for k, kind in enumerate(KINDS):
-            data |= priors.stan_data(kind) | priors.stan_data(f"{kind}_sd")
+            data |= priors.stan_data(kind, f"{kind}_sd")
             data[f"{kind}_guess"] = guess[k][varying[k]]
             data[f"{kind}_information"] = information[k][varying[k]]
         return data

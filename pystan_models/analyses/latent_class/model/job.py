@@ -100,7 +100,7 @@ class Model:
 
     def _settings(self, on_a_ridge: bool) -> tuple[Settings, Settings | None]:
         """The sampler's defaults, and those for a nearly normal posterior."""
-        few = not self.layout.partial and sum(not c.fixed for c in self.priors.choices) <= _FEW
+        few = not self.layout.partial and len(self.priors.free()) <= _FEW
         usual = Settings(
             # A random effect's SD mixes slowly.
             draws=3000 if self.dependence.sds else 1500 if self.extended else 2000,
@@ -118,7 +118,7 @@ class Model:
         first, count = first[count > 0], count[count > 0]
         pattern = rows.pattern[first]
         group_rows = np.bincount(patterns.group[pattern], minlength=len(patterns.groups))
-        data = {
+        return {
             "n_rows": len(first),
             "row_pattern": pattern + 1,
             "row_count": count,
@@ -129,10 +129,8 @@ class Model:
             "covariate_sd": rows.design.scale,
             "certain": self.certain.reshape(-1, len(self.layout.sets)).T,
             **self.dependence.stan_data(),
+            **self.priors.stan_data("odds_ratio", *_DEPENDENCE_PRIORS),
         }
-        for name in ("odds_ratio", *_DEPENDENCE_PRIORS):
-            data |= self.priors.stan_data(name)
-        return data
 
     def _start(self, rng: np.random.Generator) -> dict[str, Floats]:
         """Crude accuracies, weak dependence and small effects."""

@@ -9,21 +9,15 @@ from pystan_models.analyses.onset.fitted import FittedOnset, FittedWeibull
 from pystan_models.analyses.onset.gaps import Gaps
 from pystan_models.arrays import Floats
 from pystan_models.errors import listing
-from pystan_models.inference.priors import Choice, Priors
+from pystan_models.inference.priors import Priors
 from pystan_models.reporting.text import counted
 from pystan_models.tables.table import NOT_DONE
 
 _REMEDY = "Give informative priors or Fixed values, and vary them with onset_sensitivity_analysis."
 
-_INFORMATIVE_SD = 0.2  # a flat prior on a probability has 0.29
 _UNSETTLED_SD = 0.1  # an accuracy's 95% interval is then about 0.4 wide
 _UNLEARNED = 0.4  # a posterior SD above this share of a vague prior's has learned little
 _LOG_REMOTE = 250  # near the limit of rescaled() in stan/functions/weibull.stan
-
-
-def vague(choice: Choice) -> bool:
-    """Whether the prior on an accuracy says little."""
-    return choice.sd > _INFORMATIVE_SD
 
 
 def of_accuracies(cohort: Cohort, gaps: Gaps, priors: Priors) -> tuple[list[str], list[str]]:
@@ -48,8 +42,8 @@ def of_accuracies(cohort: Cohort, gaps: Gaps, priors: Priors) -> tuple[list[str]
         if not done[:, t].any():
             unused.append(cohort.columns.tests[t])
         elif not checked[per_person[:, t] > 0].any():
-            unchecked += [choice.slot.key for choice in free if vague(choice)]
-            resting += [choice.slot.key for choice in free if not vague(choice)]
+            unchecked += [choice.slot.key for choice in free if choice.vague]
+            resting += [choice.slot.key for choice in free if not choice.vague]
     if unused:
         cautions.append(
             f"There is no result of {listing(unused)}, so its accuracy is not identified and only "
@@ -82,7 +76,7 @@ def of_results(cohort: Cohort) -> list[str]:
             "treatment changes them, remove those rows."
         )
     if untested := (cohort.earliest(done.any(1) | (cohort.reference >= 0)) > cohort.last).sum():
-        notes.append(f"{counted(untested, 'person', 'people')} had no result, adding nothing.")
+        notes.append(f"{counted(untested, 'person')} had no result, adding nothing.")
     return notes
 
 
@@ -92,7 +86,7 @@ def of_follow_up(cohort: Cohort, prior_only: bool) -> tuple[list[str], list[str]
     prevalent = cohort.diagnosed[~followed].sum()
     if once := (~followed).sum():
         notes.append(
-            f"{counted(once, 'person', 'people')} had no time at risk of diagnosis, adding nothing "
+            f"{counted(once, 'person')} had no time at risk of diagnosis, adding nothing "
             f"to that model: {prevalent:,} diagnosed at the first visit, and {once - prevalent:,} "
             "seen only once."
         )
@@ -103,7 +97,7 @@ def of_follow_up(cohort: Cohort, prior_only: bool) -> tuple[list[str], list[str]
 
 def _columns(fitted: FittedWeibull, variable: str, labels: list[str]) -> dict[str, Floats]:
     """Draws by keys like "sensitivity[psa]"; none if an edit dropped or reshaped them."""
-    if not fitted.has(variable) or fitted.draws(variable).shape[1:] != (len(labels),):
+    if not fitted.has_shaped(variable, len(labels)):
         return {}
     return {f"{variable}[{label}]": fitted.draws(variable)[:, k] for k, label in enumerate(labels)}
 

@@ -25,10 +25,8 @@ def prior_quantiles(priors: Priors) -> pd.DataFrame:
     """For each prior that is not fixed: ``variable``, ``position``, ``key``, then its quantiles."""
     with np.errstate(over="ignore"):
         rows = [
-            (name, k, choice.slot.key, *np.minimum(choice.quantile(SHARES), 1e300))
-            for name in dict.fromkeys(choice.slot.name for choice in priors.choices)
-            for k, choice in enumerate(priors[name])
-            if not choice.fixed
+            (choice.slot.name, k, choice.slot.key, *np.minimum(choice.quantile(SHARES), 1e300))
+            for k, choice in priors.free()
         ]
     return pd.DataFrame(rows, columns=["variable", "position", "key", *map("{:g}".format, SHARES)])
 

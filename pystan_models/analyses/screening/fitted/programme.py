@@ -7,7 +7,7 @@ import pandas as pd
 
 from pystan_models.analyses.screening.data.cohort import COMBINED, Covariates, Level
 from pystan_models.analyses.screening.data.counts import TALLIES, Counts
-from pystan_models.inference.proportions import clopper_pearson
+from pystan_models.inference.proportions import exact_shares
 from pystan_models.tables.table import NOT_DONE
 
 
@@ -65,5 +65,4 @@ class Programme:
                 (row.test, "ppv", row.true_positives, row.positives),
             ]
         table = pd.DataFrame(rows, columns=["test", "quantity", "count", "total"])
-        lower, upper = clopper_pearson(table["count"], table["total"], prob)
-        return table.assign(estimate=table["count"] / table["total"], lower=lower, upper=upper)
+        return table.assign(**exact_shares(table["count"], table["total"], prob))

@@ -82,7 +82,7 @@ class ValidationDesign:
         return rate_curves(self._plan, rates, self.estimator, self.targets)
 
     def __repr__(self) -> str:
-        people = text.counted(self.sample_size, "person", "people")
+        people = text.counted(self.sample_size, "person")
         budget = "" if self.budget is None else f" from a budget of {self.budget:,.10g}"
         columns = ["stratum"]
         columns += [f"{report}_{part}" for report in REPORTS for part in ("sample", "rate")]
