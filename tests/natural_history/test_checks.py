@@ -11,7 +11,7 @@ import pystan_models as psm
 from helpers import EMBEDDED, log_likelihood
 from pystan_models.analyses.natural_history import checks, data
 from pystan_models.analyses.natural_history.api import NATURAL_HISTORY
-from pystan_models.analyses.natural_history.cohort import Disease
+from pystan_models.analyses.natural_history.schedules import Disease
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
 

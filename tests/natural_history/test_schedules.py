@@ -8,8 +8,8 @@ from natural_history.twin import Truth, lives
 
 import pystan_models as psm
 from helpers import assert_recovers, row
-from pystan_models.analyses.natural_history.cohort import Disease, outcomes
 from pystan_models.analyses.natural_history.mortality import Mortality
+from pystan_models.analyses.natural_history.schedules import Disease, outcomes
 from pystan_models.tables.schedules import Plan
 
 # Each quantity as a ratio of sums over the columns of `lives`.

@@ -15,7 +15,7 @@ import pystan_models as psm
 from helpers import log_likelihood
 from pystan_models.analyses.sojourn.api import SOJOURN
 from pystan_models.analyses.sojourn.data import read_rounds
-from pystan_models.analyses.sojourn.rounds import Parameters, Timing
+from pystan_models.analyses.sojourn.data.rounds import Parameters, Timing
 
 models = st.one_of(
     st.fixed_dictionaries(

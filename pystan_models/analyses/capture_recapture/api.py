@@ -170,9 +170,9 @@ def _pool(
                 "The Bayesian model always lets each source's capture vary with the strata, so "
                 "only the interactions between sources were used."
             )
-        if lonely := int(counts.no_overlap.sum()):
+        if without_overlap := int(counts.no_overlap.sum()):
             notes.append(
-                f"In {counted(lonely, 'stratum')} no case was found by two sources. "
+                f"In {counted(without_overlap, 'stratum')} no case was found by two sources. "
                 "Every case is kept, but the data there set no upper limit on the missed cases: "
                 "the pooling and its priors do."
             )

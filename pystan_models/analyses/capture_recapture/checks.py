@@ -83,7 +83,7 @@ def cautions(fitted: FittedCaptureRecapture) -> list[str]:
     return found
 
 
-def small_cells(test: goodness.Verdict) -> list[str]:
+def small_cells(test: goodness.FitTest) -> list[str]:
     """A note if the deviance cannot be read against its degrees of freedom."""
     if not test.sparse:
         return []
@@ -134,7 +134,7 @@ def _bias(fit: LogLinear, simple: bool, odds_ratio: float) -> list[str]:
     ]
 
 
-def _misfit(test: goodness.Verdict) -> list[str]:
+def _misfit(test: goodness.FitTest) -> list[str]:
     if not test.p < _MISFIT:
         return []
     evidence = (

@@ -82,10 +82,10 @@ def fit_latent_class(
     layout, chosen = model.layout, model.priors
     identification.check_orientation(layout, chosen)
     identification.check_possible(layout, chosen, rows)
-    basis, crowded = identification.Basis(), []
+    basis, on_prevalences = identification.Basis(), []
     if not prior_only:
         basis = identification.basis(layout, chosen, model.dependence, bool(rows.design.terms))
-        crowded = identification.crowded(patterns, chosen)
+        on_prevalences = identification.many_vague_prevalences(patterns, chosen)
     details = {
         "tests": patterns.tests,
         "groups": patterns.groups,
@@ -95,7 +95,7 @@ def fit_latent_class(
         "without_covariates": basis.without_covariates,
     }
     notes = rows.table.notes + identification.untested(layout, chosen) + basis.notes
-    cautions = basis.cautions + crowded + rows.cautions
+    cautions = basis.cautions + on_prevalences + rows.cautions
     study = Study(_describe(model), details, {"patterns": patterns.to_table()}, notes, cautions)
     return model.job(study, prior_only, on_a_ridge=bool(basis.cautions or basis.notes))
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from pystan_models.analyses.natural_history.cohort import Disease
 from pystan_models.analyses.natural_history.data import (
     CENSORED,
     CLINICAL,
@@ -16,6 +15,7 @@ from pystan_models.analyses.natural_history.data import (
     band_labels,
 )
 from pystan_models.analyses.natural_history.fitted import FittedNaturalHistory
+from pystan_models.analyses.natural_history.schedules import Disease
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
@@ -164,9 +164,9 @@ class _Screened:
             lost = hazard[older] + np.minimum(rate, onset) * years + rate * (ages - start - years)
             preclinical[older] += onset * years * np.exp(-lost) * exprel(-abs(rate - onset) * years)
             hazard[older] += onset * years
-        psi = self.disease.indolent_fraction[:, None]
-        healthy, indolent = np.exp(-hazard), -psi * np.expm1(-hazard)
-        return healthy[:, place], indolent[:, place], ((1 - psi) * preclinical)[:, place]
+        indolent_share = self.disease.indolent_fraction[:, None]
+        healthy, indolent = np.exp(-hazard), -indolent_share * np.expm1(-hazard)
+        return healthy[:, place], indolent[:, place], ((1 - indolent_share) * preclinical)[:, place]
 
     def states(self, who: Ints, age: Floats) -> tuple[Floats, Floats, Floats]:
         """No onset by ``age``; an undetected indolent cancer; an undetected progressive one."""
@@ -186,7 +186,7 @@ class _Screened:
         return self.sensitivity * cancer, healthy + (1 - self.sensitivity) * cancer
 
 
-class _Kinds:
+class _DistinctHistories:
     """The distinct histories, each as the first person who has it."""
 
     def __init__(self, histories: Histories) -> None:
@@ -215,7 +215,7 @@ def _log(chance: Floats) -> Floats:
 
 def pointwise(histories: Histories, disease: Disease) -> Pointwise:
     """The likelihood of each person's history, given no clinical cancer before it began."""
-    kinds = _Kinds(histories)
+    kinds = _DistinctHistories(histories)
 
     def log_likelihood(chosen: Ints) -> Floats:
         people, everyone = kinds.person[chosen], np.arange(len(chosen))
@@ -262,7 +262,7 @@ def replicate(histories: Histories, disease: Disease, rng: np.random.Generator) 
     simulated afresh. Each screen and each stretch of follow-up has its risk given the history
     before it, and a count is binomial or Poisson about the total of those risks.
     """
-    kinds, draws = _Kinds(histories), len(disease.mean_sojourn)
+    kinds, draws = _DistinctHistories(histories), len(disease.mean_sojourn)
     tally, size = _Tally(draws), max(1, min(_BLOCK // draws, 5000))
     for start in range(0, len(kinds.person), size):
         _follow(histories, kinds, slice(start, start + size), disease, tally)
@@ -277,7 +277,7 @@ def replicate(histories: Histories, disease: Disease, rng: np.random.Generator) 
 
 
 def _follow(
-    histories: Histories, kinds: _Kinds, block: slice, disease: Disease, tally: _Tally
+    histories: Histories, kinds: _DistinctHistories, block: slice, disease: Disease, tally: _Tally
 ) -> None:
     people, counts = kinds.person[block], kinds.count[block]
     screened = _Screened(disease, len(people))

@@ -69,7 +69,7 @@ class Histories(ByPerson):
 
     def refuse(self, people: Bools, fault: str, remedy: str) -> None:
         """Raise an error about the exits of these people, if there are any."""
-        _report(
+        _flag_first_few(
             self.table,
             self.columns.exit_age,
             people,
@@ -114,14 +114,14 @@ def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Hi
     def screen_elsewhere(k: int) -> str:
         return f"at age {age[k]:.8g} ({screens.source}, {screens.where([row[k]])})"
 
-    _report(
+    _flag_first_few(
         screens,
         columns.age,
         followed & (np.append(np.diff(age), 1) < _SAME_AGE),
         lambda k: f"person {ids[person[k]]} has a screen {screen(k)} and another {screen(k + 1)}",
         "Remove a repeated row, or give ages with more decimals.",
     )
-    _report(
+    _flag_first_few(
         screens,
         columns.age,
         age > exit_age[person] + _SAME_AGE,
@@ -131,7 +131,7 @@ def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Hi
         ),
         "Correct the ages, or remove screens after the end of follow-up.",
     )
-    _report(
+    _flag_first_few(
         screens,
         columns.result,
         positive & followed,
@@ -141,7 +141,7 @@ def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Hi
         ),
         "A history ends at diagnosis: remove later screens, and code a false alarm as 0.",
     )
-    _report(
+    _flag_first_few(
         exits,
         columns.outcome,
         found & ~detected,
@@ -151,7 +151,7 @@ def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Hi
         ),
         "Make the outcome screen_detected, or code a false alarm as 0.",
     )
-    _report(
+    _flag_first_few(
         exits,
         columns.outcome,
         detected & ~found,
@@ -161,7 +161,7 @@ def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Hi
         ),
         "Add the screen that found the cancer, or correct the outcome.",
     )
-    _report(
+    _flag_first_few(
         exits,
         columns.exit_age,
         detected & positive[last] & (delay > _LONGEST_WORK_UP),
@@ -199,21 +199,21 @@ def _outcomes(table: Table, column: str) -> Ints:
 def _match(screens: Table, exits: Table, column: str, visitors: list[str], ids: list[str]) -> Ints:
     """The position in ``ids`` of each screen's person."""
     index, visiting = pd.Index(ids, dtype=object), pd.Index(visitors, dtype=object)
-    _report(
+    _flag_first_few(
         exits,
         column,
         index.duplicated(keep=False) & ~index.duplicated(),
         lambda p: f"person {ids[p]} is in {exits.where(index == ids[p])}",
         "Give each person one row.",
     )
-    _report(
+    _flag_first_few(
         screens,
         column,
         ~visiting.isin(index) & ~visiting.duplicated(),
         lambda k: f"person {visitors[k]} ({screens.where([k])}) is not in {exits.source}",
         "Add their exit and outcome, and write each id the same way in both tables.",
     )
-    _report(
+    _flag_first_few(
         exits,
         column,
         ~index.isin(visiting),
@@ -224,7 +224,7 @@ def _match(screens: Table, exits: Table, column: str, visitors: list[str], ids: 
     return np.asarray(index.get_indexer(visiting))
 
 
-def _report(
+def _flag_first_few(
     table: Table, column: str, faulty: Bools, describe: Callable[[int], str], remedy: str
 ) -> None:
     """Record one problem that describes the first few faulty positions and counts the rest."""

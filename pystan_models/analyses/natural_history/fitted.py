@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.natural_history.cohort import Disease
 from pystan_models.analyses.natural_history.model import PARAMETERS
+from pystan_models.analyses.natural_history.schedules import Disease
 from pystan_models.arrays import Ints
 from pystan_models.errors import InputError
 from pystan_models.inference.fitted import Fitted

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pystan_models.analyses.natural_history import checks
-from pystan_models.analyses.natural_history.cohort import outcomes
 from pystan_models.analyses.natural_history.fitted import FittedNaturalHistory
 from pystan_models.analyses.natural_history.mortality import Mortality
+from pystan_models.analyses.natural_history.schedules import outcomes
 from pystan_models.arguments import positive_number
 from pystan_models.errors import check_choice, warn
 from pystan_models.inference.fit import Fit

@@ -10,9 +10,10 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.onset import classical, likelihood, model, report
-from pystan_models.analyses.onset.checks import identification, predictive
+from pystan_models.analyses.onset import classical, model, report
+from pystan_models.analyses.onset.checks import identification, likelihood, predictive
 from pystan_models.analyses.onset.data import ACCURACIES, Cohort, columns, read_cohort
+from pystan_models.analyses.onset.data.gaps import Certainties, find_gaps
 from pystan_models.analyses.onset.detection_bias import DetectionBias
 from pystan_models.analyses.onset.fitted import (
     FittedDiagnosis,
@@ -20,7 +21,6 @@ from pystan_models.analyses.onset.fitted import (
     check_horizon,
     weibull_details,
 )
-from pystan_models.analyses.onset.gaps import Certainties, find_gaps
 from pystan_models.analyses.onset.results import DiagnosisFit, OnsetFit
 from pystan_models.arrays import finite_numbers
 from pystan_models.errors import InputError, check_choice, warn

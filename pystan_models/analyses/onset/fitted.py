@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pystan_models.analyses.onset.data import ACCURACIES, Cohort, Columns
-from pystan_models.analyses.onset.gaps import Certainties, Gaps, find_gaps
+from pystan_models.analyses.onset.data.gaps import Certainties, Gaps, find_gaps
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError
 from pystan_models.inference.fitted import Fitted

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.onset import likelihood
+from pystan_models.analyses.onset.checks import likelihood
 from pystan_models.analyses.onset.data import read_cohort
 from pystan_models.analyses.onset.fitted import (
     FittedDiagnosis,

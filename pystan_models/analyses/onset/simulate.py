@@ -85,8 +85,10 @@ def simulate_onset(
     diseased = age >= onset[:, None]
 
     # Entry is staggered, so the trial closes up to a fifth of its length early for some.
-    stay = np.minimum(rng.exponential(1 / _DROPOUT, people), rng.uniform(0.8, 1.15, people) * years)
-    seen = (rng.random(age.shape) < _ATTENDANCE) & (offsets <= stay[:, None])
+    followed_for = np.minimum(
+        rng.exponential(1 / _DROPOUT, people), rng.uniform(0.8, 1.15, people) * years
+    )
+    seen = (rng.random(age.shape) < _ATTENDANCE) & (offsets <= followed_for[:, None])
     seen[:, 0] = True
     results = []
     for if_diseased, if_healthy, done in zip(sensitivity, specificity, _TESTS_DONE, strict=True):
@@ -100,7 +102,9 @@ def simulate_onset(
     wait = rng.exponential(size=people) / clinical_rate if clinical_rate else np.inf
     symptoms = np.maximum(onset, age[:, 0]) + wait
     symptoms = np.round(np.ceil(symptoms * 10**decimals) / 10**decimals, decimals)
-    clinical = (symptoms < by_screening) & (symptoms <= entry + stay) & (symptoms > age[:, 0])
+    clinical = (
+        (symptoms < by_screening) & (symptoms <= entry + followed_for) & (symptoms > age[:, 0])
+    )
     seen &= np.where(clinical[:, None], age < symptoms[:, None], age <= by_screening[:, None])
 
     man = np.append(np.nonzero(seen)[0], np.flatnonzero(clinical))

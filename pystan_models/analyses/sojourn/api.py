@@ -12,9 +12,9 @@ from pystan_models.analyses.sojourn import checks, model, report
 from pystan_models.analyses.sojourn.classical.profile import Profile
 from pystan_models.analyses.sojourn.classical.surface import Surface
 from pystan_models.analyses.sojourn.data import read_rounds
+from pystan_models.analyses.sojourn.data.rounds import Parameters, Rounds, check_lookback
 from pystan_models.analyses.sojourn.fitted import FittedSojourn
 from pystan_models.analyses.sojourn.results import SojournFit
-from pystan_models.analyses.sojourn.rounds import Parameters, Rounds, check_lookback
 from pystan_models.analyses.sojourn.schedules import QUANTITIES, outcomes
 from pystan_models.arguments import positive_number
 from pystan_models.errors import InputError, listing

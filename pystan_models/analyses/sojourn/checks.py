@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import chdtrc, kl_div
 
 from pystan_models.analyses.sojourn.classical.profile import Profile
+from pystan_models.analyses.sojourn.data.rounds import Parameters, Rounds
 from pystan_models.analyses.sojourn.fitted import FittedSojourn
 from pystan_models.analyses.sojourn.model import DEFAULT_PRIORS, quantities
-from pystan_models.analyses.sojourn.rounds import Parameters, Rounds
 from pystan_models.arrays import Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
@@ -31,7 +31,7 @@ def cautions(fitted: FittedSojourn) -> list[str]:
     found = []
     if fitted.expected_hold:
         each = zip(fitted.groups, fitted.mean_cases, goodness_of_fit(fitted), strict=True)
-        found += [_complaint(*group) for group in each if group[2]["fits_badly"]]
+        found += [_misfit(*group) for group in each if group[2]["fits_badly"]]
     if bayes and fitted.formulas_hold:
         for g, defaults in enumerate(fitted.details["defaults"]):
             found += _of_posterior(fitted.points[g], defaults, fitted.rounds.in_group(g))
@@ -180,7 +180,7 @@ def predictive_p_value(observed: Ints, expected: Floats, seed: int | None) -> fl
     return float(np.mean(_deviance(replicates, expected) >= _deviance(observed, expected)))
 
 
-def _complaint(rounds: Rounds, expected: Floats, found: dict[str, Any]) -> str:
+def _misfit(rounds: Rounds, expected: Floats, found: dict[str, Any]) -> str:
     """A plain statement that the model fits badly, and where."""
     worst = np.argsort(-kl_div(rounds.cases, expected), kind="stable")[:2]
     misses = [

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pystan_models.analyses.sojourn.classical.profile import Ceiling, Profile, Quantities
 from pystan_models.analyses.sojourn.classical.surface import Surface
+from pystan_models.analyses.sojourn.data.rounds import Parameters, Rounds
 from pystan_models.analyses.sojourn.model import quantities
-from pystan_models.analyses.sojourn.rounds import Parameters, Rounds
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError
 from pystan_models.inference.fitted import Fitted

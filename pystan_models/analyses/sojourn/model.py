@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pystan_models.analyses.sojourn.classical.surface import Surface
-from pystan_models.analyses.sojourn.rounds import Rounds
+from pystan_models.analyses.sojourn.data.rounds import Rounds
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError
 from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior, tuning

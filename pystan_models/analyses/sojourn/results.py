@@ -9,8 +9,8 @@ import pandas as pd
 
 from pystan_models.analyses.sojourn import checks
 from pystan_models.analyses.sojourn.classical.profile import coordinates, outline
+from pystan_models.analyses.sojourn.data.rounds import Parameters, check_lookback
 from pystan_models.analyses.sojourn.fitted import FittedSojourn
-from pystan_models.analyses.sojourn.rounds import Parameters, check_lookback
 from pystan_models.analyses.sojourn.schedules import QUANTITIES, outcomes
 from pystan_models.arguments import positive_number
 from pystan_models.arrays import Floats

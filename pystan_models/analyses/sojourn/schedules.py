@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pystan_models.analyses.sojourn.rounds import Parameters, Timing
+from pystan_models.analyses.sojourn.data.rounds import Parameters, Timing
 from pystan_models.arrays import Floats
 from pystan_models.tables.schedules import Plan
 

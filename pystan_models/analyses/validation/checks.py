@@ -140,7 +140,7 @@ def _check_rates(counts: Counts, estimator: str) -> list[str]:
         )
 
     clear, doubtful = _too_many_validated(counts, weights)
-    if (over := clear if clear.any() else _far(counts, weights, 1)).any():
+    if (over := clear if clear.any() else _far_from_listed(counts, weights, 1)).any():
         message = (
             f"The rates do not fit {compared(over)} {_IF_ONLY_THE_CHOSEN} If it lists everyone, "
             "the rates are too low: correct them."
@@ -153,7 +153,7 @@ def _check_rates(counts: Counts, estimator: str) -> list[str]:
             f"The rates may not fit {compared(doubtful)} That may be chance, and the table was "
             f"taken to list everyone. {_IF_ONLY_THE_CHOSEN}"
         ]
-    if (under := _far(counts, weights, -1)).any():
+    if (under := _far_from_listed(counts, weights, -1)).any():
         return [
             f"The rates do not fit {compared(under)} Check the rates. If the table lists "
             "everyone, and some who were chosen could not be validated, leave out rate."
@@ -184,7 +184,7 @@ def _too_many_validated(counts: Counts, weights: Weights) -> tuple[Bools, Bools]
     return clear, doubtful
 
 
-def _far(counts: Counts, weights: Weights, sign: int) -> Bools:
+def _far_from_listed(counts: Counts, weights: Weights, sign: int) -> Bools:
     """Where the validated stand for many more people than are listed; with sign -1, many fewer."""
     gap = sign * (weights.total.sum(axis=2) - counts.people)
     known = ~np.isnan(weights.most)

@@ -127,7 +127,7 @@ def estimates(counts: Counts, prob: float) -> pd.DataFrame:
     estimator: Estimator = Weighted(counts.weights) if counts.weights else PostStratified(counts)
     groups, tail = counts.strata.groups, (1 - prob) / 2
     observed = groups.total(estimator.moments())
-    pushed = [_pushed(estimator, groups, reference) for reference in (CASE, NON_CASE)]
+    pushed = [_with_one_more(estimator, groups, reference) for reference in (CASE, NON_CASE)]
     parts = []
     for quantity, (above, below) in MEASURES.items():
         a, b, var_a, var_b, covariance = _sums(observed, above, below)
@@ -165,7 +165,7 @@ def _sums(moments: Floats, above: _Cells, below: _Cells) -> list[Floats]:
     return [sum((moments[:, *at] for at in cells), np.zeros(len(moments))) for cells in places]
 
 
-def _pushed(estimator: Estimator, groups: Groups, reference: int) -> tuple[Floats, Floats]:
+def _with_one_more(estimator: Estimator, groups: Groups, reference: int) -> tuple[Floats, Floats]:
     """Each group's moments, and their change from one more person of this class in each report.
 
     The person goes to the stratum where they count for most.

@@ -188,7 +188,8 @@ def _crude_figures(
     guess[:, 0] -= np.log(np.divide(*counts.listed.T))
     if prior_only:
         information[:] = 1e-9
-    weight, of_contrasts = 1 / (_USUAL_SD**2 + 1 / information), [np.zeros((0, 3))]
+    weight = 1 / (_USUAL_SD**2 + 1 / information)
+    of_contrasts: list[Floats] = [np.zeros((0, 3))]
     for codes in variables:
         variance = 1 / np.column_stack([np.bincount(codes, part) for part in weight.T])
         of_contrasts.append(contrast_precision(variance))

@@ -29,7 +29,7 @@ class Cells(NamedTuple):
     basis: Floats
 
 
-class Verdict(NamedTuple):
+class FitTest(NamedTuple):
     """A test of fit. If the cells are ``sparse``, ``p`` does not come from the deviance."""
 
     deviance: float
@@ -45,7 +45,7 @@ def deviance(count: Floats, fitted: Floats) -> float:
     return float(2 * (count[some] @ (excess - np.log1p(excess)) + fitted[~some].sum()))
 
 
-def judge(parts: Sequence[Cells], df: int, patterns: Bools) -> Verdict:
+def judge(parts: Sequence[Cells], df: int, patterns: Bools) -> FitTest:
     """The test of a maximum likelihood fit."""
     count = np.concatenate([part.observed for part in parts])
     fitted = np.concatenate([part.fitted for part in parts])
@@ -63,20 +63,20 @@ def judge(parts: Sequence[Cells], df: int, patterns: Bools) -> Verdict:
     return plain._replace(p=min(1, len(made) * min(made)) if made else math.nan)
 
 
-def judge_totals(count: Floats, fitted: Floats, df: int) -> Verdict:
+def judge_totals(count: Floats, fitted: Floats, df: int) -> FitTest:
     """The test of each pattern's cases, summed over the strata of a Bayesian fit."""
     if not (plain := _by_deviance(count, fitted, df)).sparse:
         return plain
     return plain._replace(p=_cell_by_cell(count, fitted, np.ones(len(count)), df, 0))
 
 
-def _by_deviance(count: Floats, fitted: Floats, df: int) -> Verdict:
+def _by_deviance(count: Floats, fitted: Floats, df: int) -> FitTest:
     if df < 1:
-        return Verdict(0.0, df, math.nan, False)
+        return FitTest(0.0, df, math.nan, False)
     # A cell's mean deviance is about 1 + 1 / (6 * fitted) if it is large, and 0 if it is empty.
     shift = (1 / (1 + 6 * fitted)).sum() / math.sqrt(2 * df)
     total = deviance(count, fitted)
-    return Verdict(total, df, float(chdtrc(df, total)), bool(shift > _MOST_SHIFT))
+    return FitTest(total, df, float(chdtrc(df, total)), bool(shift > _MOST_SHIFT))
 
 
 def _cell_by_cell(count: Floats, fitted: Floats, spare: Floats, df: int, allowance: float) -> float:

@@ -214,7 +214,7 @@ class LogLinear:
         return float(sum(error @ error for error in errors))
 
     @cached_property
-    def test(self) -> goodness.Verdict:
+    def test(self) -> goodness.FitTest:
         """Whether the model fits the observed cells."""
         parts = [goodness.Cells(part.block.count, part.fitted, part.basis) for part in self.parts]
         df = self.counts.count.size - sum(part.block.design.shape[1] for part in self.parts)

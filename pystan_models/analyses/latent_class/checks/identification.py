@@ -88,7 +88,7 @@ def untested(layout: Layout, priors: Priors) -> list[str]:
     ]
 
 
-def crowded(patterns: Patterns, priors: Priors) -> list[str]:
+def many_vague_prevalences(patterns: Patterns, priors: Priors) -> list[str]:
     """A caution if vague priors on many prevalences weigh about as much as the cases do."""
     vague = np.array([choice.vague for choice in priors["prevalence"]])
     vague &= patterns.tested.any(axis=1)

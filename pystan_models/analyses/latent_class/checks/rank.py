@@ -111,7 +111,7 @@ def deficit(
     )
     blocks = [np.zeros((1, len(point)))]
     for shown, free, level in populations:
-        if not len(results := _telling(shown, dependence, rng)):
+        if not len(results := _sufficient_patterns(shown, dependence, rng)):
             continue
         prevalence = prevalences[level] + moves[:, :1]
         model = Parameters(dependence, prevalence, accuracy[:, None], covariance[:, None], sd)
@@ -134,7 +134,7 @@ def deficit(
     return Deficit(len(flat), tuple(np.unique(open_columns % n_tests).tolist()))
 
 
-def _telling(shown: Visible, dependence: Dependence, rng: np.random.Generator) -> Ints:
+def _sufficient_patterns(shown: Visible, dependence: Dependence, rng: np.random.Generator) -> Ints:
     """Patterns whose chances hold what a group can show.
 
     Where any pattern can be seen, the chances that a few of the tests are all positive suffice.

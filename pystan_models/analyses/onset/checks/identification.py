@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pystan_models.analyses.onset.data import ACCURACIES, Cohort
+from pystan_models.analyses.onset.data.gaps import Gaps
 from pystan_models.analyses.onset.fitted import FittedOnset, FittedWeibull
-from pystan_models.analyses.onset.gaps import Gaps
 from pystan_models.arrays import Floats
 from pystan_models.errors import listing
 from pystan_models.inference.priors import Priors

@@ -13,9 +13,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import expit
 
+from pystan_models.analyses.onset.checks.likelihood import log_chance
 from pystan_models.analyses.onset.data import Cohort
 from pystan_models.analyses.onset.fitted import FittedOnset, FittedWeibull, Hazard
-from pystan_models.analyses.onset.likelihood import log_chance
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.checks.predictive import Replicates
 from pystan_models.inference.job import Job
@@ -77,8 +77,13 @@ def forecasts(cohort: Cohort, free_at_entry: bool, hazard: Hazard, positive: Flo
             risk = expit(log_odds[done])
             chance[visit[done], t] = healthy[t] + (diseased[t] - healthy[t]) * risk
             log_odds[done] += evidence[result[done], t]
-        stay = visit < cohort.last[cohort.person[visit]]
-        visit, level, past, log_odds = visit[stay] + 1, level[stay], now[stay], log_odds[stay]
+        seen_again = visit < cohort.last[cohort.person[visit]]
+        visit, level, past, log_odds = (
+            visit[seen_again] + 1,
+            level[seen_again],
+            now[seen_again],
+            log_odds[seen_again],
+        )
     return chance
 
 

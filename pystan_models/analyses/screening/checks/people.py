@@ -146,8 +146,8 @@ def _simulate(
     positive = np.zeros((0, len(cell)), dtype=bool)
     for t in range(len(model.counts.cohort.tests)):
         false, detection = model.logits(t, cells, draw)[:, 0, cell]
-        hits = rng.binomial(count, 1 - expit(-false) * expit(-detection - shifts[state]))
-        both = np.array([count - hits, hits])
+        positives = rng.binomial(count, 1 - expit(-false) * expit(-detection - shifts[state]))
+        both = np.array([count - positives, positives])
         result, kept = np.nonzero(both)
         cell, state, count = cell[kept], state[kept], both[result, kept]
         positive = np.vstack([positive[:, kept], result == 1])

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import chdtri
 
 from pystan_models.analyses.sojourn.classical.surface import Region, Surface, slopes
-from pystan_models.analyses.sojourn.rounds import Parameters
+from pystan_models.analyses.sojourn.data.rounds import Parameters
 from pystan_models.arrays import Floats
 from pystan_models.inference.intervals import ESTIMATE_COLUMNS
 from pystan_models.inference.profile_likelihood import smooth_maximum
@@ -55,7 +55,7 @@ class Profile:
         )
         return pd.DataFrame(dict(zip(ESTIMATE_COLUMNS, columns, strict=True)))
 
-    def _sheets(self, prob: float) -> tuple[Region, list[Parameters]]:
+    def _region_and_points(self, prob: float) -> tuple[Region, list[Parameters]]:
         """The region, and its points at their least and their greatest onset rates."""
         if prob not in self._regions:
             region = self.surface.region(chdtri(1, 1 - prob))
@@ -66,7 +66,7 @@ class Profile:
         return self._regions[prob]
 
     def _limits(self, quantities: Quantities, prob: float, most: Ceiling) -> tuple[Floats, Floats]:
-        region, sheets = self._sheets(prob)
+        region, sheets = self._region_and_points(prob)
         values = np.stack(
             [quantities(at).reshape(*region.detection.shape, -1) for at in sheets], axis=2
         )

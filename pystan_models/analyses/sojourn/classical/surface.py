@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from pystan_models.analyses.sojourn.rounds import Parameters, Rounds
+from pystan_models.analyses.sojourn.data.rounds import Parameters, Rounds
 from pystan_models.arrays import Bools, Floats
 from pystan_models.errors import listing
 from pystan_models.inference.profile_likelihood import Curves, crossing, highest, outermost

@@ -49,15 +49,17 @@ class _Cohort:
         return clinical
 
     def _step(self, years: float, onset: Floats, death: float) -> Floats:
-        rate, psi = 1 / self.disease.mean_sojourn, self.disease.indolent_fraction
+        rate, indolent_share = 1 / self.disease.mean_sojourn, self.disease.indolent_fraction
         alive = np.exp(-death * years)
-        inflow = (1 - psi) * onset * self.healthy * years
+        inflow = (1 - indolent_share) * onset * self.healthy * years
         # (exp(-onset * years) - exp(-rate * years)) / ((rate - onset) * years), without overflow
         staying = np.exp(-np.minimum(rate, onset) * years) * exprel(-abs(rate - onset) * years)
         progressive = alive * (self.progressive * np.exp(-rate * years) + inflow * staying)
         leaving = self.progressive + inflow * exprel(-(onset + death) * years) - progressive
         self.progressive = progressive
-        self.indolent = alive * (self.indolent - psi * self.healthy * np.expm1(-onset * years))
+        self.indolent = alive * (
+            self.indolent - indolent_share * self.healthy * np.expm1(-onset * years)
+        )
         self.healthy = alive * self.healthy * np.exp(-onset * years)
         return np.asarray(leaving * rate / (rate + death))
 
@@ -102,12 +104,12 @@ def outcomes(
     indolent, progressive, surfacing, lead, interval = np.zeros((5, len(disease.mean_sojourn)))
     for age in plan.times:
         interval += cohort.live_to(age, deaths)
-        idle, active = cohort.screen()
+        found_indolent, found_progressive = cohort.screen()
         chance, years = _surfacing(age, 1 / disease.mean_sojourn, deaths)
-        indolent += idle
-        progressive += active
-        surfacing += active * chance
-        lead += active * years
+        indolent += found_indolent
+        progressive += found_progressive
+        surfacing += found_progressive * chance
+        lead += found_progressive * years
     interval += cohort.live_to(plan.horizon, deaths)
 
     found = indolent + progressive

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pystan_models.analyses.onset.gaps import Gaps
+from pystan_models.analyses.onset.data.gaps import Gaps
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.tables.people import first_rows
 from pystan_models.tables.table import collapse

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pystan_models.analyses.onset.data import ACCURACIES, Cohort
-from pystan_models.analyses.onset.gaps import Certainties, Gaps
-from pystan_models.analyses.onset.packing import Points, pack
+from pystan_models.analyses.onset.data.gaps import Certainties, Gaps
+from pystan_models.analyses.onset.model.packing import Points, pack
 from pystan_models.arrays import Floats
 from pystan_models.errors import InputError
 from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior, tuning

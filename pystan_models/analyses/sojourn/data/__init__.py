@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.sojourn.rounds import (
+from pystan_models.analyses.sojourn.data.rounds import (
     NEVER,
     History,
     Rounds,

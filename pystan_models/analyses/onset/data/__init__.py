@@ -108,7 +108,7 @@ class Cohort(ByPerson):
         """A visit in words: "at age 64.5 (row 12)"."""
         return f"at age {self.age[visit]:.10g} ({self.table.where([self.row[visit]])})"
 
-    def accuse(
+    def flag_people(
         self, column: str | None, visits: Ints, fault: Callable[[int], str], remedy: str
     ) -> None:
         """Record "person 7 <fault>. <remedy>" for the people of these visits."""
@@ -178,14 +178,14 @@ def read_cohort(visits: TableLike, names: Columns, formula: str | Design | None)
 
 def _check_visits(cohort: Cohort) -> None:
     names = cohort.columns
-    cohort.accuse(
+    cohort.flag_people(
         names.age,
         np.flatnonzero(cohort.time < 0),
         lambda visit: f"has a visit {cohort.at(visit)}, before the origin of {names.origin:g}",
         f"Correct the age, or give an origin of at most {cohort.age.min():.10g}.",
     )
     repeated = (np.diff(cohort.person) == 0) & (np.diff(cohort.age) == 0)
-    cohort.accuse(
+    cohort.flag_people(
         names.age,
         np.flatnonzero(repeated),
         lambda visit: (
@@ -195,7 +195,7 @@ def _check_visits(cohort: Cohort) -> None:
         "Put one visit's results in one row, or give the ages more decimals.",
     )
     diagnosis = cohort.earliest(cohort.reference == 1)[cohort.person]
-    cohort.accuse(
+    cohort.flag_people(
         names.reference,
         np.flatnonzero((cohort.reference == 0) & (np.arange(len(diagnosis)) > diagnosis)),
         lambda visit: (
@@ -218,14 +218,14 @@ def _check_constant(cohort: Cohort, name: str) -> None:
         values = np.where(codes < 0, np.nan, codes)[cohort.row]
         shown = lambda code: f'"{levels[int(code)]}"'  # noqa: E731
     missing = np.isnan(values)
-    cohort.accuse(
+    cohort.flag_people(
         name,
         np.flatnonzero(missing),
         lambda visit: f"has no usable value {cohort.at(visit)}",
         f"{remedy} If it is unknown, remove that person yourself.",
     )
     baseline = cohort.first[cohort.person]
-    cohort.accuse(
+    cohort.flag_people(
         name,
         np.flatnonzero((values != values[baseline]) & ~missing & ~missing[baseline]),
         lambda visit: (

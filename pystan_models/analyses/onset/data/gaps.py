@@ -93,7 +93,7 @@ def _refuse_impossible(
             f"yet free of disease {cohort.at(clear)}, as {reason(clear, False)}"
         )
 
-    cohort.accuse(
+    cohort.flag_people(
         None,
         before[after >= before],
         fault,

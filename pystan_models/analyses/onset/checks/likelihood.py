@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pystan_models.analyses.onset.data import Cohort
+from pystan_models.analyses.onset.data.gaps import Gaps
 from pystan_models.analyses.onset.fitted import FittedOnset, FittedWeibull, Hazard
-from pystan_models.analyses.onset.gaps import Gaps
 from pystan_models.arrays import Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.inference.job import Job
