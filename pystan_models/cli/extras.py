@@ -52,7 +52,7 @@ def pick(given: Mapping[str, Any], *names: str) -> dict[str, Any]:
 
 
 def from_method(name: str, *options: str) -> Callable[[Any, Mapping[str, Any]], Any]:
-    """Builds with the fit's method of this name, from these options of the same names.
+    """A ``build`` or ``draw`` that calls the fit's method, with these options as its arguments.
 
     The method also gets ``interval`` and ``prob``, if it takes them.
     """

@@ -64,5 +64,5 @@ def _ends(words: Sequence[str], most: int) -> set[int]:
 
 
 def _joined(words: Sequence[str], kept: set[int]) -> str:
-    gaps = {k + 1 for k in kept} - kept  # where a run of words that are left out starts
-    return "".join(word if k in kept else "… " for k, word in enumerate(words) if k in kept | gaps)
+    shown = [(k, word) for k, word in enumerate(words) if k in kept or k - 1 in kept]
+    return "".join(word if k in kept else "… " for k, word in shown)

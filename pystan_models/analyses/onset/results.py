@@ -146,7 +146,7 @@ def _plot_event_free(
     """The curves of `onset_free` or `diagnosis_free`, with their bands.
 
     Args:
-        profiles, ages, from_age, interval, prob: As in those.
+        profiles, ages, from_age, interval, prob: As in those methods.
     """
     from pystan_models.analyses.onset import plots
 
