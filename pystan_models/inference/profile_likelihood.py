@@ -55,7 +55,7 @@ def crossing(
     high = np.full(side.shape, np.inf)  # the nearest point that was found to be outside
     found, before, gap_before = (np.full(side.shape, np.nan) for _ in range(3))
     for _ in range(_MOST_STEPS):
-        value, slope = deviance(side * at)
+        value, slope = deviance(np.asarray(side * at, dtype=float))
         with np.errstate(all="ignore"):
             root = np.sqrt(np.maximum(value, 1e-300))
             gap = np.sqrt(cutoff) - root
