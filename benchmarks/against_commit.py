@@ -18,6 +18,7 @@ import tarfile
 import tempfile
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -26,28 +27,31 @@ import pandas as pd
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def measure(name, seed):
-    """One fit, by whichever copy of the package comes first on the path."""
+def measure(name, seeds):
+    """A fit for each seed, by whichever copy of the package comes first on the path."""
     import pystan_models as psm
     from workloads import WORKLOADS
 
     warnings.simplefilter("ignore")
     fit = WORKLOADS[name]()
-    fit(seed=seed, sampler=psm.Sampler("embedded", 1, 1, 1, max_treedepth=1))  # imports, compiles
-    began = time.process_time()
-    made = fit(seed=seed, sampler=psm.Sampler("embedded", progress=False))
-    summary = made.summary()
-    cpu = time.process_time() - began
-    steps = float(made.idata.sample_stats["n_steps"].mean())
-    columns = summary[["estimate", "sd", "ess_bulk"]].to_dict("list")
-    at_once = made.converged and not made.provenance.get("remedies")
-    return {"cpu": cpu, "converged": made.converged, "at once": at_once, "steps": steps, **columns}
+    fit(seed=1, sampler=psm.Sampler("embedded", 1, 1, 1, max_treedepth=1))  # imports, compiles
+    for seed in range(1, seeds + 1):
+        began = time.process_time()
+        made = fit(seed=seed, sampler=psm.Sampler("embedded", progress=False, parallel_chains=1))
+        summary = made.summary()
+        yield {
+            "cpu": time.process_time() - began,
+            "converged": made.converged,
+            "at once": made.converged and not made.provenance.get("remedies"),
+            "steps": float(made.idata.sample_stats["n_steps"].mean()),
+            **summary[["estimate", "sd", "ess_bulk"]].to_dict("list"),
+        }
 
 
-def in_copy(folder, name, seed, kept=None):
+def in_copy(folder, name, seeds, kept=None):
     if kept and kept.is_file():
         return json.loads(kept.read_text())
-    command = [sys.executable, __file__, "--measure", name, str(seed)]
+    command = [sys.executable, __file__, "--measure", name, str(seeds)]
     environment = os.environ | {"PYTHONPATH": str(folder)}
     text = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout
     if kept:
@@ -88,17 +92,18 @@ def main():
         with tarfile.open(fileobj=io.BytesIO(content)) as files:
             files.extractall(earlier, filter="data")
         for k, name in enumerate(names):
-            before, after = [], []
-            for seed in range(1, arguments.seeds + 1):
-                kept = arguments.keep and arguments.keep / f"{arguments.commit}.{name}.{seed}.json"
-                before.append(in_copy(earlier, name, seed, kept))
-                after.append(in_copy(ROOT, name, seed))
+            seeds = arguments.seeds
+            kept = arguments.keep and arguments.keep / f"{arguments.commit}.{name}.{seeds}.json"
+            with ThreadPoolExecutor(2) as pool:  # side by side, so that both meet the same load
+                before, after = pool.map(
+                    in_copy, (earlier, ROOT), [name] * 2, [seeds] * 2, (kept, None)
+                )
             row = pd.DataFrame([compared(before, after)], index=[name.ljust(max(map(len, names)))])
             print(*row.round(2).to_string().splitlines()[k > 0 :], sep="\n", flush=True)
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--measure"]:
-        print(json.dumps(measure(sys.argv[2], int(sys.argv[3]))))
+        print(json.dumps(list(measure(sys.argv[2], int(sys.argv[3])))))
     else:
         main()

@@ -5,6 +5,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from helpers import ROOT
 from pystan_models.inference.engines import toolchain
@@ -17,6 +18,13 @@ settings.load_profile("seeded")
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cmdstan") and (problem := toolchain.find_installation().problem):
         pytest.skip(problem)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_thread_for_algebra():
+    """The tests already fill the cores, and idle threads of BLAS spin."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,7 @@ from pystan_models.arrays import Floats
 from pystan_models.errors import listing
 from pystan_models.inference.engines.base import Draws
 from pystan_models.inference.mixing import mixing
-from pystan_models.inference.outputs import Output, as_columns, element_names
+from pystan_models.inference.outputs import Output, as_columns
 from pystan_models.inference.sampler import Settings
 
 MAX_R_HAT = 1.01
@@ -141,14 +141,14 @@ def _e_bfmi(energy: Floats) -> Floats:
 
 
 def _mixing_table(values: Mapping[str, Floats], outputs: Sequence[Output]) -> pd.DataFrame:
-    parts = []
+    found, rows = [], []
     for output in outputs:
         draws = np.atleast_3d(values[output.variable])
         pieces = np.array_split(draws, min(1 + draws.size // _PIECE, draws.shape[2]), axis=2)
-        found = [_measured(as_columns(piece), output.variable) for piece in pieces]
-        part = {"variable": output.variable, "name": element_names(output.keys())}
-        parts.append(pd.DataFrame(part | {k: np.hstack([f[k] for f in found]) for k in found[0]}))
-    return pd.concat(parts, ignore_index=True)
+        found += [_measured(as_columns(piece), output.variable) for piece in pieces]
+        rows += [(output.variable, name) for name in output.names]
+    measures = {name: np.hstack([piece[name] for piece in found]) for name in found[0]}
+    return pd.DataFrame(rows, columns=["variable", "name"]).assign(**measures)
 
 
 def _measured(columns: Floats, variable: str) -> dict[str, Any]:

@@ -19,7 +19,6 @@ from pystan_models.inference.edits import checked_extra
 from pystan_models.inference.fitted import Fitted
 from pystan_models.inference.intervals import check_interval, long_tail_caution, long_tailed
 from pystan_models.inference.job import Job
-from pystan_models.inference.outputs import element_names
 from pystan_models.inference.priors import PriorsLike, laid_over
 from pystan_models.inference.releases import has_data_of
 from pystan_models.inference.results import Results
@@ -278,7 +277,7 @@ def _long_tails(fitted: Fitted, said: list[str]) -> list[str]:
         told = any(output.variable in caution and "median" in caution for caution in said)
         if output.in_summary and not told:
             found = long_tailed(fitted.draws(output.variable))
-            names += list(compress(element_names(output.keys()), found)) if found.any() else []
+            names += list(compress(output.names, found)) if found.any() else []
     return long_tail_caution(names)
 
 

@@ -12,7 +12,7 @@ from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import ConvergenceWarning, InputError, check_choice, warn
 from pystan_models.inference.diagnostics import MIXING_COLUMNS, Diagnostics
 from pystan_models.inference.engines.base import Draws
-from pystan_models.inference.intervals import ESTIMATE_COLUMNS, summarise
+from pystan_models.inference.intervals import ESTIMATE_COLUMNS, estimates
 from pystan_models.inference.record import Record, Study, provenance
 from pystan_models.reporting.labels import KEY_COLUMNS
 
@@ -109,20 +109,14 @@ class Fitted:
 
     def posterior_summary(self, interval: str = "eti", prob: float = 0.95) -> pd.DataFrame:
         """The summary of a Bayesian fit."""
+        shown = [output for output in self.record.outputs if output.in_summary]
+        keys = pd.DataFrame([row for o in shown for row in o.key_rows], columns=list(KEY_COLUMNS))
+        figures = np.vstack([estimates(self.draws(o.variable), interval, prob) for o in shown])
         mixing = self.record.diagnostics.table
-        parts = [
-            pd.concat(
-                [
-                    output.keys(),
-                    summarise(self.draws(output.variable), interval, prob),
-                    mixing[mixing["variable"] == output.variable].reset_index(drop=True),
-                ],
-                axis=1,
-            )
-            for output in self.record.outputs
-            if output.in_summary
-        ]
-        return pd.concat(parts, ignore_index=True)[list(SUMMARY_COLUMNS)]
+        variables = mixing["variable"].to_numpy()
+        at = np.concatenate([np.flatnonzero(variables == output.variable) for output in shown])
+        keys[list(ESTIMATE_COLUMNS)] = figures
+        return keys.join(mixing.iloc[at][list(MIXING_COLUMNS)].reset_index(drop=True))
 
     def legend(self, interval: str, prob: float) -> str:
         """What the estimates and intervals are, in words."""

@@ -34,15 +34,21 @@ def limits(draws: Floats, interval: str = "eti", prob: float = 0.95) -> tuple[Fl
 
 def summarise(draws: Floats, interval: str = "eti", prob: float = 0.95) -> pd.DataFrame:
     """`ESTIMATE_COLUMNS` for each element of draws shaped (draw, ...), last axis fastest."""
+    return pd.DataFrame(estimates(draws, interval, prob), columns=list(ESTIMATE_COLUMNS))
+
+
+def estimates(draws: Floats, interval: str, prob: float) -> Floats:
+    """`summarise` as an array."""
     draws = draws.reshape(len(draws), -1)
     constant = (draws == draws[0]).all(axis=0)
     with np.errstate(invalid="ignore"):
         lower, upper = limits(draws, interval, prob)
         sd = draws.std(axis=0, ddof=min(1, len(draws) - 1))
         columns = (draws.mean(axis=0), np.median(draws, axis=0), sd, lower, upper)
-    table = pd.DataFrame(dict(zip(ESTIMATE_COLUMNS, columns, strict=True)))
-    for name in ESTIMATE_COLUMNS:  # a fixed value is shown exactly, free of rounding in the sums
-        table.loc[constant, name] = 0.0 if name == "sd" else draws[0, constant]
+    table = np.column_stack(columns).astype(float)
+    # A fixed value is shown exactly, free of rounding in the sums.
+    table[constant] = draws[0, constant, None]
+    table[constant, ESTIMATE_COLUMNS.index("sd")] = 0
     return table
 
 

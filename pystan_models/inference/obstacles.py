@@ -8,7 +8,7 @@ from pystan_models.arrays import Floats
 from pystan_models.errors import listing
 from pystan_models.inference.engines.base import Draws
 from pystan_models.inference.mixing import mixing
-from pystan_models.inference.outputs import Output, as_columns, element_names
+from pystan_models.inference.outputs import Output, as_columns
 
 _MOST_QUANTITIES = 300
 _APART = 1.1  # the R-hat of chains that are in different places
@@ -71,7 +71,7 @@ def _reported(draws: Draws, outputs: Sequence[Output]) -> tuple[list[str], Float
             values = as_columns(draws.variables[output.variable])[:, :, :_MOST_QUANTITIES]
             finite = np.isfinite(values).all(axis=(0, 1))
             varies = np.flatnonzero(finite & (values != values[0, 0]).any(axis=(0, 1)))
-            names += np.array(element_names(output.keys()))[varies].tolist()
+            names += np.array(output.names)[varies].tolist()
             columns.append(values[:, :, varies])
     first = 1 if len(names) > 1 else 0
     return names[first:], np.concatenate(columns[first:], axis=2)

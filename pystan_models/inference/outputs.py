@@ -54,15 +54,22 @@ class Output:
 
     def keys(self) -> pd.DataFrame:
         """``quantity, group, test, term`` for each element, the last axis varying fastest."""
+        return pd.DataFrame(self.key_rows, columns=list(KEY_COLUMNS))
 
+    @property
+    def key_rows(self) -> list[tuple[str, ...]]:
         def label(parts: Sequence[Mapping[str, str]], role: str) -> str:
             return ",".join(part[role] for part in parts if part.get(role))
 
-        rows = [
+        return [
             (self.quantity or self.variable, *(label(parts, role) for role in LABELS))
             for parts in product([{"term": self.term}], *(axis.labels for axis in self.axes))
         ]
-        return pd.DataFrame(rows, columns=list(KEY_COLUMNS))
+
+    @property
+    def names(self) -> list[str]:
+        """`element_names` of its elements."""
+        return [_name(*row) for row in self.key_rows]
 
     @classmethod
     def numbered(cls, variable: str, shape: Sequence[int], in_summary: bool) -> Self:
@@ -80,11 +87,12 @@ class Output:
 
 def element_names(keys: pd.DataFrame) -> list[str]:
     """Names like ``sensitivity[breast,registry]`` for rows of a summary."""
-    names = []
-    for quantity, *labels in zip(*(keys[name].tolist() for name in KEY_COLUMNS), strict=True):
-        inside = ",".join(filter(None, labels))
-        names.append(f"{quantity}[{inside}]" if inside else quantity)
-    return names
+    return [_name(*row) for row in zip(*(keys[name].tolist() for name in KEY_COLUMNS), strict=True)]
+
+
+def _name(quantity: str, *labels: str) -> str:
+    inside = ",".join(filter(None, labels))
+    return f"{quantity}[{inside}]" if inside else quantity
 
 
 def as_columns(values: Floats) -> Floats:

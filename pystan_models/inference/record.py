@@ -1,5 +1,6 @@
 """Everything that a fit knows, as plain data that can be saved."""
 
+import functools
 import hashlib
 import json
 import platform
@@ -58,12 +59,17 @@ def data_hash(data: Mapping[str, Any]) -> str:
     return hashlib.sha256(to_json(dict(sorted(data.items()))).encode()).hexdigest()
 
 
+@functools.cache
+def _versions() -> dict[str, str]:
+    packages = ("pystan-models", "numpy", "pandas", "scipy", "arviz")
+    return {"python": platform.python_version(), **{name: version(name) for name in packages}}
+
+
 def provenance(method: str, data: Mapping[str, Any], **more: Any) -> dict[str, Any]:
     """What is needed to trace a result: versions, the method, and a hash of the model's data."""
-    packages = ("pystan-models", "numpy", "pandas", "scipy", "arviz")
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": {"python": platform.python_version(), **{p: version(p) for p in packages}},
+        "versions": dict(_versions()),
         "platform": f"{platform.system()} {platform.machine()}",
         "method": method,
         "data_sha256": data_hash(data),

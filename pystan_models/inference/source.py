@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Self
 
@@ -40,7 +40,7 @@ class Source:
     def sha256(self) -> str:
         return hashlib.sha256(self.code.encode()).hexdigest()
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """A hash that comments and spacing do not change."""
         words = re.findall(r"[\w.]+|\S", _without_comments(self.code))
@@ -103,6 +103,7 @@ def _declared(statement: str) -> list[str]:
     return [word for part in statement.split(",") for word in part.split("=")[0].split()[-1:]]
 
 
+@lru_cache(maxsize=64)
 def _without_comments(code: str) -> str:
     """The code with comments and strings blanked, and every character in its place."""
     return _COMMENT_OR_STRING.sub(lambda match: re.sub(r"[^\n]", " ", match[0]), code)

@@ -23,7 +23,7 @@ from pystan_models.errors import InputError, ProgramError, check_choice, silence
 from pystan_models.files import PathLike
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.mixing import mixing
-from pystan_models.inference.outputs import as_columns, element_names
+from pystan_models.inference.outputs import as_columns
 from pystan_models.inference.sampler import Sampler, choose_seed
 from pystan_models.inference.trial import Trial
 from pystan_models.reporting import text
@@ -81,7 +81,7 @@ def _ranks(fit: Fit, truth: Mapping[str, float], rng: np.random.Generator) -> di
     columns: dict[str, Floats] = {}
     for output in reversed(fit.fitted.record.outputs):
         values = np.moveaxis(as_columns(fit.fitted.sampled().variables[output.variable]), 2, 0)
-        columns |= zip(element_names(output.keys()), values, strict=True)
+        columns |= zip(output.names, values, strict=True)
     draws = np.stack([columns[name] for name in truth], axis=2)
     kept = draws.reshape(-1, len(truth))[fit.fitted.spaced(RANKED_DRAWS)]
     true = np.array(list(truth.values()), dtype=float)
