@@ -31,7 +31,8 @@ _EVERYWHERE: Adjustments = {
     "prior_only": {"help": "Draw from the priors, leaving out the likelihood."},
     "priors": {
         "flags": "--prior priors",
-        "help": "Such as 'sensitivity=beta(9,1)'. May be repeated.",
+        "help": "Such as 'NAME=beta(9,1)' or 'NAME=fixed(0.5)'. May be repeated. An unknown NAME "
+        "lists this command's names.",
         "multiple": True,
         "callback": read_priors,
         "metavar": "NAME=PRIOR",

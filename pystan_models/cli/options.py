@@ -43,7 +43,7 @@ def read_priors(_: click.Context, __: click.Parameter, given: Sequence[str]) -> 
     for text in given:
         key, _equals, prior = text.rpartition("=")
         if not key or key in priors:
-            raise click.BadParameter(f"give each name once, like 'sensitivity=beta(2,1)': {text}")
+            raise click.BadParameter(f"give each name once, like 'NAME=beta(2,1)': {text}")
         priors[key] = prior
     return priors
 
