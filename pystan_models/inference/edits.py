@@ -88,7 +88,7 @@ def reviewed(
     )
     with np.errstate(invalid="ignore"):
         target = posterior - prior
-    record = _noting(record, priors_edited=not _has_bundled_priors(engine, job, points, prior))
+    record = _noting(record, priors_edited=_priors_differ(engine, job, running, points, prior))
     outputs = record.provenance["expected_outputs"]
 
     def agrees(expected_outputs: Sequence[str]) -> bool:
@@ -135,17 +135,21 @@ def _log_densities(
         return np.full(len(points), np.nan)
 
 
-def _has_bundled_priors(
-    engine: Engine, job: Job, points: Sequence[Values], log_prior: Floats
-) -> bool:
-    """Whether the bundled program gives this log prior. False where it cannot be asked."""
+def _priors_differ(
+    engine: Engine, job: Job, running: Running, points: Sequence[Values], log_prior: Floats
+) -> bool | None:
+    """Whether the bundled program gives another log prior. None where that cannot be told."""
     from pystan_models.inference.engines import embedded
 
-    bundled = Source.read(job.program.path)
-    if bundled.fingerprint != releases(job.program)[-1].fingerprint:
-        return False
+    bundled, current = Source.read(job.program.path), releases(job.program)[-1]
+    if bundled.fingerprint != current.fingerprint:
+        return None
     quickest = engine if embedded.PROBLEM else embedded.EmbeddedEngine()  # it needs no compiling
-    return _differ_by_a_constant(_log_densities(quickest, bundled, job.data, points, 1), log_prior)
+    ours = _log_densities(quickest, bundled, job.data, points, 1)
+    if _differ_by_a_constant(ours, log_prior):
+        return False
+    # An earlier release may sample the same priors on another scale.
+    return True if running.release == current and not np.isnan(ours + log_prior).all() else None
 
 
 def _differ_by_a_constant(ours: Floats, target: Floats) -> bool:
@@ -169,7 +173,9 @@ def _has_bundled_effects(
 ) -> bool:
     """Whether the effects' density is what the likelihood, ``lprior`` and the bounds leave over."""
     fitted = analysis.fitted(record)
-    rest = fitted.sampled().statistics["lp"].ravel()[at] - log_likelihood
+    rest = fitted.sampled().statistics["lp"].ravel()[at] - (
+        0 if fitted.prior_only else log_likelihood
+    )
     try:
         with np.errstate(all="ignore"):
             for name in running.source.variables():

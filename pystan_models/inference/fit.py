@@ -24,7 +24,7 @@ from pystan_models.inference.releases import has_data_of
 from pystan_models.inference.results import Results
 from pystan_models.inference.sampler import Sampler, choose_seed
 from pystan_models.inference.sampling import sample
-from pystan_models.inference.source import Source
+from pystan_models.inference.source import Source, fingerprint
 from pystan_models.reporting.labels import KEY_COLUMNS
 
 if TYPE_CHECKING:
@@ -118,8 +118,15 @@ class Fit(Results[S]):
     def refit(self, **changes: Any) -> Self:
         """Fit again with the same seed and these ``changes`` to the fit function's arguments."""
         run = {**self._needs_data("Refitting").run, "seed": self.seed}
-        run |= {name: changes.pop(name) for name in Run.__annotations__ if name in changes}
-        fit: Self = self._analysis.function(**self._call().arguments(**changes), **run)
+        asked = {name: changes.pop(name) for name in Run.__annotations__ if name in changes}
+        fit: Self = self._analysis.function(**self._call().arguments(**changes), **run | asked)
+        reread = "program" not in asked and (self.fitted.edited or fit.fitted.edited)
+        if reread and fit.stan_code and fingerprint(fit.stan_code) != fingerprint(self.stan_code):
+            warn(
+                f"{fit.provenance['program']} is not the program that this fit ran, so the refit, "
+                "and any comparison with it, is of another model. The program that ran is in "
+                "fit.stan_code."
+            )
         return fit
 
     def compare_priors(

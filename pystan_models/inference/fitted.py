@@ -143,7 +143,19 @@ class Fitted:
     @property
     def priors_edited(self) -> bool:
         """Whether the priors that were sampled may differ from those in the record's table."""
-        return bool(self.record.provenance.get("priors_edited", self.edited))
+        return self.edited and self.record.provenance.get("priors_edited") is not False
+
+    @property
+    def priors_note(self) -> str:
+        """What a reader of that table must be told, if anything."""
+        if self.record.provenance.get("priors_edited"):
+            return (
+                "The edit changes or adds to the priors. The table of priors, and any remark on a "
+                "default prior, describe only those sent to the program as data. "
+                "prior_sensitivity() sees only what is in lprior."
+            )
+        unknown = "The program's own priors could not be compared with the table of priors."
+        return unknown if self.priors_edited else ""
 
     @property
     def _likelihood(self) -> str:

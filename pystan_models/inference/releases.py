@@ -69,9 +69,15 @@ def releases(program: Program) -> list[Release]:
 
 
 def origin(source: Source, program: Program) -> Release:
-    """The release that a copy was made from: that with the fewest names added or dropped."""
-    names = {*source.data_names(), *source.variables()}
-    return min(reversed(releases(program)), key=lambda r: len(names ^ {*r.data, *r.variables}))
+    """The release that a copy is, or else that with the fewest names added or dropped.
+
+    A tie goes to the earlier, so that a later release never takes over a name that a user chose.
+    Of releases with the same names, the last stands for all.
+    """
+    listed, names = releases(program), {*source.data_names(), *source.variables()}
+    by_names = {frozenset({*r.data, *r.variables}): r for r in listed}
+    nearest = by_names[min(by_names, key=lambda own: len(names ^ own))]
+    return next((r for r in reversed(listed) if r.fingerprint == source.fingerprint), nearest)
 
 
 def has_data_of(

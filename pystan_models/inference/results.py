@@ -65,7 +65,8 @@ class Results(Generic[S]):
     @property
     def notes(self) -> list[str]:
         """What to bear in mind when reading the estimates, the gravest first."""
-        return [*self._record.study.cautions, *self._record.study.notes]
+        study = self._record.study
+        return [*study.cautions, *filter(None, [self.fitted.priors_note]), *study.notes]
 
     @property
     def priors(self) -> pd.DataFrame:
@@ -177,6 +178,7 @@ class Results(Generic[S]):
             tables=analysis.tables(self, interval, prob),
             convergence=self.diagnostics,
             priors=self.priors,
+            priors_note=self.fitted.priors_note,
             provenance=self.provenance,
         )
 

@@ -42,9 +42,7 @@ class Source:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash that comments and spacing do not change."""
-        words = re.findall(r"[\w.]+|\S", _without_comments(self.code))
-        return hashlib.sha256(" ".join(words).encode()).hexdigest()
+        return fingerprint(self.code)
 
     def relocate(self, message: str) -> str:
         """Rewrite Stan's message so that it names the files and lines that the user sees."""
@@ -90,6 +88,12 @@ class Source:
             elif depth <= 1:
                 statement += piece
         return found
+
+
+def fingerprint(code: str) -> str:
+    """A hash that comments and spacing do not change."""
+    words = re.findall(r"[\w.]+|\S", _without_comments(code))
+    return hashlib.sha256(" ".join(words).encode()).hexdigest()
 
 
 def _declared(statement: str) -> list[str]:

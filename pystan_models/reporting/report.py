@@ -84,6 +84,7 @@ class Report:
     tables: Sequence[tuple[str, pd.DataFrame]]
     convergence: Convergence
     priors: pd.DataFrame
+    priors_note: str
     provenance: Mapping[str, Any]
 
     def write(self, path: PathLike) -> Path:

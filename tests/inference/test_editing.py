@@ -8,12 +8,16 @@ import numpy as np
 import pytest
 
 import pystan_models as psm
-from cases.latent_class import hui_walter
-from helpers import EMBEDDED, assert_matches, row
+from cases.latent_class import hui_walter, lupus
+from helpers import EMBEDDED, ROOT, assert_matches, row
+from pystan_models.analyses.registry import analyses
+from pystan_models.inference.releases import origin, releases
 from pystan_models.inference.source import Source
 from pystan_models.resources import STAN_DIR
 
 ENGINES = ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
+BRIEF = psm.Sampler("embedded", chains=1, warmup=100, draws=100)
+RELEASED = ROOT / "tests" / "released" / "programs"
 
 
 def export(folder):
@@ -93,6 +97,49 @@ def test_a_tighter_bound_can_be_given_its_own_start(tmp_path):
         hui_walter().fit(program=program, sampler=EMBEDDED)
     sampler = psm.Sampler("embedded", inits={"prevalence_free": [0.1, 0.7]})
     assert hui_walter().fit(program=program, sampler=sampler).draws("prevalence").min() > 0.05
+
+
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
+def test_edited_priors_are_noted(tmp_path):
+    add(program := export(tmp_path), "generated quantities", "real one = 1;")
+    plain = hui_walter().fit(program=program, sampler=BRIEF)
+    assert "table of priors" not in " ".join(plain.notes)
+
+    add(program, "model", "prevalence ~ beta(2, 2);")
+    fit = hui_walter().fit(program=program, sampler=BRIEF)
+    assert "The edit changes or adds to the priors" in str(psm.load(fit.save(tmp_path / "a.nc")))
+    page = fit.report(tmp_path / "a.html").read_text("utf-8")
+    assert "adds to the priors" in page.partition("<h2>Priors</h2>")[2]
+
+    # The same priors, on parameters that the bundled program lacks.
+    add(old := shutil.copy(RELEASED / "v1.latent_class.stan", program), "model", "real one = 1;")
+    notes = " ".join(lupus().fit(program=old, sampler=BRIEF).notes)
+    assert "could not be compared" in notes
+    assert "adds to the priors" not in notes
+
+
+@pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
+def test_a_refit_warns_if_the_file_has_since_changed(tmp_path):
+    fit = hui_walter().fit(program=(program := export(tmp_path)), sampler=BRIEF)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", psm.ModelWarning)
+        add(program, "model", "// my note")
+        fit.refit()
+        add(program, "model", "prevalence ~ beta(20, 2);")
+        fit.refit(program=program)
+    with pytest.warns(psm.ModelWarning, match="not the program that this fit ran"):
+        fit.prior_vs_posterior()
+
+
+def test_an_earlier_export_is_known_for_what_it_is(tmp_path):
+    programs = {p.name: p for analysis in analyses().values() for p in analysis.programs}
+    for file in RELEASED.glob("v1.*.stan"):
+        program = programs[file.name.split(".")[1]]
+        assert origin(Source.read(file), program) == releases(program)[0]
+
+    mine = shutil.copy(RELEASED / "v1.sojourn.stan", tmp_path / "mine.stan")
+    add(mine, "transformed parameters", "real expected_cases = 1;")  # as a later release names one
+    assert origin(Source.read(mine), programs["sojourn"]) == releases(programs["sojourn"])[0]
 
 
 def test_export_keeps_an_edited_program(tmp_path):

@@ -57,3 +57,13 @@ def test_only_an_edit_to_the_effects_is_doubted(case, tmp_path, before, after, n
     program.write_text(program.read_text().replace(before, after))
     brief = psm.Sampler("embedded", chains=1, warmup=30, draws=20, max_treedepth=5)
     assert case.fit(program=program, priors=priors, sampler=brief).fitted.effects_hold == normal
+
+
+def test_draws_from_the_priors_cast_no_doubt_on_the_effects(case, tmp_path):
+    program = psm.export("screening", *case.tables, to=tmp_path, **case.options)[0]
+    code = program.read_text()
+    program.write_text(code.replace("real lprior = ", "real one = 1; real lprior = "))
+    brief = psm.Sampler("embedded", chains=1, warmup=30, draws=20, max_treedepth=5)
+    fitted = case.fit(program=program, prior_only=True, sampler=brief).fitted
+    assert fitted.edited
+    assert fitted.effects_hold
