@@ -156,7 +156,7 @@ def _settings(cancers: int, steps: int) -> Settings:
     if many and costly:  # so short a warm-up keeps the mode's metric; draws are added if needed
         return Settings(warmup=60, draws=300, adapt_delta=0.95, metric="dense_e")
     draws = 1000 if costly else 2000
-    return Settings(warmup=400, draws=draws, adapt_delta=0.9 if many else 0.97, metric="dense_e")
+    return Settings(warmup=400, draws=draws, adapt_delta=0.9 if many else 0.95, metric="dense_e")
 
 
 def _start(crude_rate: float, priors: Priors, rng: np.random.Generator) -> dict[str, Floats]:

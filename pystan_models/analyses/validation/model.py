@@ -226,7 +226,9 @@ def _settings(n_strata: int, variables: list[Ints]) -> tuple[Settings, Settings]
         return usual, replace(usual, warmup=100, adapt_delta=0.8)
     # Few strata say little about their SDs, whose long tails then need small steps.
     few = 1 < n_strata < 10
-    usual = Settings(draws=2000, warmup=400, adapt_delta=0.99 if variables or few else 0.95)
+    usual = Settings(
+        draws=2000, warmup=400, adapt_delta=0.99 if variables else 0.98 if few else 0.95
+    )
     if variables:  # whose effects are correlated with the slopes
         return usual, replace(usual, warmup=100, adapt_delta=0.99 if few else 0.9, metric="dense_e")
     return usual, replace(usual, warmup=100)

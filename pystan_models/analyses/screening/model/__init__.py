@@ -160,7 +160,7 @@ def _settings(counts: Counts, priors: Priors) -> tuple[Settings, Settings | None
     """The defaults, and those for a nearly normal posterior, which keep the mode's metric."""
     units = len(counts.unit_batch)
     if has_ridge(counts, priors):  # its far end is never normal, whatever the mode suggests
-        metric = "diag_e" if units else "dense_e"
+        metric = "dense_e" if not units and priors["dependence_sd"] else "diag_e"
         return Settings(draws=2000, warmup=500, adapt_delta=0.98, metric=metric), None
     if not units:
         usual = Settings(draws=2000, warmup=300, adapt_delta=0.9)
