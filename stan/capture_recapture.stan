@@ -56,28 +56,14 @@ transformed parameters {
   }
 
   matrix[n_strata, n_sources] capture_logit;
-  real effects_density = 0;
-  for (k in 1:n_sources) {
-    vector[n_strata] location = rep_vector(logit(central_capture[k]), n_strata);
-    for (f in 1:n_factors) {
-      int first = first_contrast[f];
-      int last = first_contrast[f] + n_levels[f] - 2;
-      real factor_sd = capture_sd[(f - 1) * n_sources + k];
-      vector[n_levels[f] - 1] spread = rep_vector(factor_sd, n_levels[f] - 1);
-      vector[n_levels[f] - 1] z
-        = standard_effects(contrast_raw[first:last, k], rep_vector(0, n_levels[f] - 1), spread,
-                           contrast_guess[first:last, k], contrast_information[first:last, k]);
-      location += from_contrasts(factor_sd * z, contrast_rank[first:last])[level[f]];
-      effects_density += standard_effects_density(z, spread, contrast_information[first:last, k]);
-    }
-    if (pooled) {
-      vector[n_strata] spread = rep_vector(capture_sd[n_factors * n_sources + k], n_strata);
-      vector[n_strata] z = standard_effects(stratum_raw[:, k], location - guess_shift[k], spread,
-                                            stratum_guess[:, k], stratum_information[:, k]);
-      location += spread .* z;
-      effects_density += standard_effects_density(z, spread, stratum_information[:, k]);
-    }
-    capture_logit[:, k] = location;
+  real effects_density;
+  {
+    matrix[n_strata + 1, n_sources] both = pooled_logits_and_density(
+      central_capture, capture_sd, contrast_raw, stratum_raw, level, n_levels, first_contrast,
+      contrast_rank, contrast_guess, contrast_information, stratum_guess, stratum_information,
+      guess_shift);
+    capture_logit = both[1:n_strata];
+    effects_density = both[n_strata + 1, 1];
   }
 
   real lprior = log_prior(central_capture, central_capture_prior)
