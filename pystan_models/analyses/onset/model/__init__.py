@@ -217,7 +217,7 @@ def _job(
 def _settings(people: int, unknowns: int) -> tuple[Settings, Settings]:
     """For a skewed posterior, and for a nearly normal one, which keeps the mode's metric."""
     metric = "dense_e" if unknowns <= 20 else "diag_e"  # a warm-up cannot learn a larger one
-    skewed = Settings(draws=2000, warmup=500, adapt_delta=0.99, metric=metric)
+    skewed = Settings(draws=1500, warmup=500, adapt_delta=0.99, metric=metric)
     if people < 2000:  # draws are cheap, and the tails less normal
         return skewed, Settings(draws=1500, warmup=100, adapt_delta=0.8, metric="dense_e")
     # Among many quantities, one R-hat would pass its limit by chance in the shorter run.
