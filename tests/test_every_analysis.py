@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import pystan_models as psm
-from cases import all_cases
+from cases import all_cases, mostly_slow
 from helpers import ROOT, assert_same_posterior
 from pystan_models.analyses.registry import analyses
 from pystan_models.inference.engines import find_engine
@@ -36,7 +36,7 @@ def test_every_program_is_declared_and_has_a_case_and_a_calibration():
 
 
 @pytest.mark.parametrize(
-    "folder", ROOT.glob("pystan_models/analyses/[a-z]*/"), ids=lambda f: f.name
+    "folder", sorted(ROOT.glob("pystan_models/analyses/[a-z]*/")), ids=lambda f: f.name
 )
 def test_every_analysis_has_the_same_files(folder):
     wanted = "api calibration checks data fitted model report results simulate"
@@ -126,7 +126,7 @@ BRIEF = psm.Sampler("embedded", chains=1, warmup=60, draws=30, max_treedepth=6)
 
 
 @pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", mostly_slow(CASES))
 def test_an_edit_switches_off_nothing_unless_it_changes_the_likelihood(name, tmp_path):
     case = CASES[name]()
     program = psm.export(case.analysis, *case.tables, to=tmp_path, **case.options)[0]

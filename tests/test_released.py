@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import pystan_models as psm
-from cases import all_cases
+from cases import all_cases, mostly_slow
 from helpers import ROOT, assert_same_posterior
 from pystan_models.cli.main import main
 from pystan_models.inference.releases import has_data_of
@@ -78,7 +78,7 @@ def test_a_fit_saved_in_format_1_can_be_given_its_data_again(name):
 
 
 @pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
-@pytest.mark.parametrize("name", HASHES)
+@pytest.mark.parametrize("name", mostly_slow(HASHES))
 def test_an_edited_export_of_the_first_release_gives_the_same_posterior(name, tmp_path):
     case = all_cases()[name]()
     code = (FOLDER / "programs" / f"v1.{case.job().program.name}.stan").read_text()
