@@ -78,10 +78,11 @@ def test_a_fit_saved_in_format_1_can_be_given_its_data_again(name):
 
 
 @pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
+@pytest.mark.parametrize("release", ["v1", pytest.param("v2", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", mostly_slow(HASHES))
-def test_an_edited_export_of_the_first_release_gives_the_same_posterior(name, tmp_path):
+def test_an_edited_export_of_an_earlier_release_gives_the_same_posterior(name, release, tmp_path):
     case = all_cases()[name]()
-    code = (FOLDER / "programs" / f"v1.{case.job().program.name}.stan").read_text()
+    code = (FOLDER / "programs" / f"{release}.{case.job().program.name}.stan").read_text()
     (program := tmp_path / "mine.stan").write_text(
         code.replace("\ndata {\n", "\ndata {\n  real cost;\n").replace(
             "\ntransformed parameters {\n", "\ntransformed parameters {\n  real spent = 2 * cost;\n"

@@ -2,7 +2,7 @@
 
 import inspect
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeAlias
 
@@ -42,6 +42,10 @@ def _nothing(*_: Any) -> list[Any]:
     return []
 
 
+def _as_recorded(fitted: Fitted) -> Mapping[str, Any]:
+    return dict(fitted.record.provenance["arguments"])
+
+
 @dataclass(eq=False, kw_only=True)
 class Analysis(Generic[F, S]):
     """What an analysis gives the shared code.
@@ -68,6 +72,8 @@ class Analysis(Generic[F, S]):
         priors_with_jacobians: Priors that ``lprior`` already has on their log or logit scale.
         has_study_of: Whether a saved fit has a job's data, judged by its study. It is for fits of
             an earlier release whose hash of the data cannot be worked out again.
+        recorded_arguments: The arguments that make a saved fit's model again. It is for fits of an
+            earlier release, whose provenance lacks an argument that now has another default.
         body, function: The fit function as written and as users call it; `fit_function` sets them.
     """
 
@@ -88,6 +94,7 @@ class Analysis(Generic[F, S]):
     from_formulas: Sequence[str] = ()
     priors_with_jacobians: Sequence[str] = ()
     has_study_of: Callable[[S, Job], bool] | None = None
+    recorded_arguments: Callable[[S], Mapping[str, Any]] = _as_recorded
     body: Callable[..., Job | S] = field(init=False)
     function: Callable[..., F] = field(init=False)
 

@@ -95,7 +95,7 @@ class Fit(Results[S]):
         if len(tables) != len(names):
             raise InputError(f"Give the tables that were fitted: {listing(names)}.")
         named = dict(zip(names, tables, strict=True))
-        job = self._analysis.prepare(**named, **provenance["arguments"])
+        job = self._analysis.prepare(**named, **self._analysis.recorded_arguments(self.fitted))
         extra, has_study_of = checked_extra(run.get("extra_data")), self._analysis.has_study_of
         if not has_data_of(provenance, job.program, job.data, extra):
             if not (has_study_of and has_study_of(self.fitted, job)):
