@@ -4,6 +4,7 @@ import inspect
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeAlias
 
 import numpy as np
@@ -15,11 +16,14 @@ from pystan_models.arrays import Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import InputError
+from pystan_models.files import PathLike
 from pystan_models.inference.calls import Call
 from pystan_models.inference.declarations import Program
 from pystan_models.inference.fitted import Fitted
 from pystan_models.inference.job import Job
 from pystan_models.inference.record import Record
+from pystan_models.inference.releases import origin
+from pystan_models.inference.source import Source
 from pystan_models.reporting.report import About
 from pystan_models.tables.reading import TableLike, as_table
 
@@ -70,6 +74,9 @@ class Analysis(Generic[F, S]):
         from_expected: The fit's methods that call `Fitted.uses_expected`.
         from_formulas: Those that call `Fitted.uses_formulas`.
         priors_with_jacobians: Priors that ``lprior`` already has on their log or logit scale.
+        for_release: Given a job's options and the names of the data that ``program=`` reads, the
+            changes that give that release's model, if it lacks today's. It raises an `InputError`
+            for an option that was asked for and that the release cannot honour.
         has_study_of: Whether a saved fit has a job's data, judged by its study. It is for fits of
             an earlier release whose hash of the data cannot be worked out again.
         recorded_arguments: The arguments that make a saved fit's model again. It is for fits of an
@@ -93,6 +100,7 @@ class Analysis(Generic[F, S]):
     from_expected: Sequence[str] = ()
     from_formulas: Sequence[str] = ()
     priors_with_jacobians: Sequence[str] = ()
+    for_release: Callable[[Mapping[str, Any], Sequence[str]], Mapping[str, Any]] | None = None
     has_study_of: Callable[[S, Job], bool] | None = None
     recorded_arguments: Callable[[S], Mapping[str, Any]] = _as_recorded
     body: Callable[..., Job | S] = field(init=False)
@@ -130,6 +138,20 @@ class Analysis(Generic[F, S]):
         made = self.body(**tables, **options)
         options.pop("method", None)
         return replace(made, call=Call(tables, options)) if isinstance(made, Job) else made
+
+    def suited(self, made: Job | S, program: PathLike | None) -> Job | S:
+        """The job, made again with earlier defaults if ``program`` is a copy that lacks today's."""
+        if program is None or not (self.for_release and isinstance(made, Job) and made.call):
+            return made
+        release = origin(Source.read(program), made.program)
+        if not (changes := self.for_release(made.call.options, release.data)):
+            return made
+        job = self.prepare(**made.call.arguments(**changes))
+        note = (
+            f"{Path(program).name} comes from an earlier release, so it ran with that release's "
+            "defaults. For today's model, export again and repeat any edit."
+        )
+        return replace(job, study=replace(job.study, notes=[note, *job.study.notes]))
 
     def prepare(self, *positional: Any, **named: Any) -> Job:
         """The job that the fit function would run with these arguments."""

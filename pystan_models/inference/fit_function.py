@@ -55,7 +55,8 @@ def fit_function(analysis: Analysis[F, S]) -> Callable[[Callable[P, Job | S]], C
                     program=run["program"],
                     extra_data=run["extra_data"],
                 )
-            return analysis.result.finish(analysis, analysis.read(*positional, **named), **run)
+            made = analysis.suited(analysis.read(*positional, **named), run["program"])
+            return analysis.result.finish(analysis, made, **run)
 
         function.__doc__ = f"{inspect.getdoc(body)}{_SHARED_ARGUMENTS}"
         function.__dict__.update(__signature__=signature, analysis=analysis)
