@@ -2,7 +2,7 @@
  * Prevalence and test accuracy when no test is perfect.
  *
  * Each person is diseased or not, and given that, the tests are independent. Groups (cancer types,
- * or populations) have their own prevalence. A test's accuracy in them is
+ * or populations) have their own prevalence, which may be partly pooled. A test's accuracy is
  *   - logit-normal about a central value (partly pooled; Bernatsky et al. 2005),
  *   - unrelated (not pooled; Joseph, Gyorkos and Coupal 1995), or
  *   - the same (completely pooled; Hui and Walter 1980).
@@ -27,10 +27,11 @@ parameters {
   #include blocks/latent_class_parameters.stan
 }
 transformed parameters {
-  vector[n_groups] prevalence = with_fixed(prevalence_free, prevalence_free_at, prevalence_prior);
-
   #include blocks/latent_class_accuracy.stan
-  lprior += log_prior(prevalence, prevalence_prior);
+
+  #include blocks/latent_class_prevalence.stan
+  vector[n_groups] prevalence
+    = prevalence_by_group(own_prevalence, central_prevalence, prevalence_sd, prevalence_z, place);
 
   // The probability of each listed pattern among the diseased, and among the healthy. The
   // likelihood uses these, and so do the fit's tables and checks.
@@ -50,6 +51,7 @@ transformed parameters {
 }
 model {
   target += lprior;
+  target += between_groups(prevalence_z, prevalence_sd, n_pooled, prevalence_information);
   target += between_groups(sensitivity_z, sensitivity_sd, n_sets, sensitivity_information);
   target += between_groups(specificity_z, specificity_sd, n_sets, specificity_information);
   target += better_than_chance(sensitivity, specificity, naming_weight);

@@ -50,13 +50,14 @@ parameters {
     dependence_sd_free;
 }
 transformed parameters {
+  #include blocks/latent_class_accuracy.stan
+
+  #include blocks/latent_class_prevalence.stan
   // The prevalence at the mean of the covariates.
   vector[n_groups] baseline_prevalence
-    = with_fixed(prevalence_free, prevalence_free_at, prevalence_prior);
+    = prevalence_by_group(own_prevalence, central_prevalence, prevalence_sd, prevalence_z, place);
   vector[n_terms] odds_ratio = with_fixed(exp(slope ./ covariate_sd[odds_ratio_free_at]),
                                           odds_ratio_free_at, odds_ratio_prior);
-
-  #include blocks/latent_class_accuracy.stan
 
   // Each pair's covariance as a share of the most that it could be.
   vector[n_diseased_links] sensitivity_dependence = with_fixed(
@@ -74,8 +75,7 @@ transformed parameters {
   vector[n_sds] dependence_sd
     = with_fixed(dependence_sd_free, dependence_sd_free_at, dependence_sd_prior);
 
-  lprior += log_prior(baseline_prevalence, prevalence_prior)
-            + log_prior(odds_ratio, odds_ratio_prior)
+  lprior += log_prior(odds_ratio, odds_ratio_prior)
             + log_prior(sensitivity_dependence, sensitivity_dependence_prior)
             + log_prior(specificity_dependence, specificity_dependence_prior)
             + log_prior(dependence_sd, dependence_sd_prior);
@@ -126,6 +126,7 @@ transformed parameters {
 model {
   target += lprior;
   target += sum(slope ./ covariate_sd[odds_ratio_free_at]);  // Jacobian from slope to odds ratio
+  target += between_groups(prevalence_z, prevalence_sd, n_pooled, prevalence_information);
   target += between_groups(sensitivity_z, sensitivity_sd, n_sets, sensitivity_information);
   target += between_groups(specificity_z, specificity_sd, n_sets, specificity_information);
   target += better_than_chance(sensitivity, specificity, naming_weight);

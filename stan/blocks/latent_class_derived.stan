@@ -1,5 +1,6 @@
 // Cases per person, when the groups are diseases counted in the same people.
 real total_prevalence = sum(prevalence);
+real mean_prevalence = total_prevalence / n_groups;
 
 matrix[n_groups, n_tests] ppv
   = positive_predictive_value(prevalence, sensitivity[set_of], specificity[set_of]);

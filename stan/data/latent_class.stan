@@ -11,11 +11,24 @@ int<lower=0, upper=1> partial;                            // 1 for partial pooli
 int<lower=1, upper=n_groups> n_sets;                      // accuracy sets
 array[n_groups] int<lower=1, upper=n_sets> set_of;        // each group's accuracy set
 int<lower=1> n_central;                                   // n_tests if partly pooled, else n_sets * n_tests
-matrix[n_groups, 3] prevalence_prior;                     // prior: each group's prevalence
-int<lower=0, upper=n_groups> prevalence_n_free;           //   how many are not fixed
-array[prevalence_n_free] int<lower=1, upper=n_groups> prevalence_free_at;  //   their positions
+int<lower=0, upper=1> pooled;                             // 1 if prevalences are partly pooled
+int<lower=0, upper=n_groups> n_pooled;                    // groups whose prevalence is
+array[n_groups] int<lower=1, upper=n_groups> place;       // each group's, with those last
+matrix[n_groups - n_pooled, 3] prevalence_prior;          // prior: the other groups' prevalences
+int<lower=0, upper=n_groups - n_pooled> prevalence_n_free;  //   how many are not fixed
+array[prevalence_n_free] int<lower=1, upper=n_groups - n_pooled> prevalence_free_at;  //   their positions
 vector[prevalence_n_free] prevalence_lower;               //   their lower bounds
 vector[prevalence_n_free] prevalence_upper;               //   their upper bounds
+matrix[pooled, 3] central_prevalence_prior;               // prior: the median of the pooled prevalences
+int<lower=0, upper=pooled> central_prevalence_n_free;     //   how many are not fixed
+array[central_prevalence_n_free] int<lower=1, upper=pooled> central_prevalence_free_at;  //   their positions
+vector[central_prevalence_n_free] central_prevalence_lower;  //   their lower bounds
+vector[central_prevalence_n_free] central_prevalence_upper;  //   their upper bounds
+matrix[pooled, 3] prevalence_sd_prior;                    // prior: SD of their logits
+int<lower=0, upper=pooled> prevalence_sd_n_free;          //   how many are not fixed
+array[prevalence_sd_n_free] int<lower=1, upper=pooled> prevalence_sd_free_at;  //   their positions
+vector[prevalence_sd_n_free] prevalence_sd_lower;         //   their lower bounds
+vector[prevalence_sd_n_free] prevalence_sd_upper;         //   their upper bounds
 matrix[n_central, 3] sensitivity_prior;                   // prior: central sensitivities
 int<lower=0, upper=n_central> sensitivity_n_free;         //   how many are not fixed
 array[sensitivity_n_free] int<lower=1, upper=n_central> sensitivity_free_at;  //   their positions
@@ -40,6 +53,8 @@ vector[partial * sensitivity_n_free * n_sets] sensitivity_guess;  // crude logit
 vector<lower=0>[partial * sensitivity_n_free * n_sets] sensitivity_information;  // their precision
 vector[partial * specificity_n_free * n_sets] specificity_guess;  // likewise
 vector<lower=0>[partial * specificity_n_free * n_sets] specificity_information;  // likewise
+vector[n_pooled] prevalence_guess;                        // likewise
+vector<lower=0>[n_pooled] prevalence_information;         // likewise
 int<lower=0> n_unseen;                                    // complete patterns that nobody had, if few
 array[n_unseen] int<lower=1, upper=n_groups> unseen_group;  // their groups
 matrix[n_unseen, n_tests] unseen_result;                  // 1 positive, -1 negative

@@ -31,7 +31,7 @@ vector in_every_set(vector by_test, data int n_sets) {
 }
 
 /**
- * How many SDs each group's logit accuracy lies from its test's central value.
+ * How many SDs each group's logit lies from its central value: a test's, or that of prevalence.
  *
  * The sampler moves `effect`, which is that number for a group with little data, and in step with
  * the logit itself for one with much: see `standard_effects`.
@@ -51,6 +51,15 @@ real between_groups(vector z, vector sd_between, data int n_sets, data vector in
     return 0;
   }
   return standard_effects_density(z, in_every_set(sd_between, n_sets), information);
+}
+
+/** Each group's prevalence: its `own`, or else the central value moved by `z` SDs. */
+vector prevalence_by_group(vector own, vector central, vector sd_between, vector z,
+                           data array[] int place) {
+  if (rows(z) == 0) {
+    return own;
+  }
+  return append_row(own, inv_logit(logit(central[1]) + sd_between[1] * z))[place];
 }
 
 /** Each set's accuracy: the central value, moved by `z` SDs for the tests at `varying`. */

@@ -148,7 +148,7 @@ def test_choosing_whom_to_test_is_not_taken_for_a_difference_in_prevalence():
 def test_flat_priors_that_outweigh_the_cases_of_many_groups_are_named():
     def cautions(prevalence, **options):
         table = psm.simulate_latent_class(50, [prevalence] * 40, [0.97] * 3, [0.97] * 3, seed=1)
-        return " ".join(study(table, group="group", **options).cautions)
+        return " ".join(study(table, group="group", prevalence_pooling="none", **options).cautions)
 
     assert "each of 40 groups" in cautions(0.02)
     assert "each of 40 groups" in cautions(0.99)

@@ -6,7 +6,7 @@ from typing import Literal, Unpack
 
 import pandas as pd
 
-from pystan_models.analyses.latent_class import classical, report
+from pystan_models.analyses.latent_class import classical, earlier, report
 from pystan_models.analyses.latent_class.checks import identification, predictive, review
 from pystan_models.analyses.latent_class.data import read_patterns
 from pystan_models.analyses.latent_class.fitted import FittedLatentClass
@@ -38,6 +38,7 @@ LATENT_CLASS = Analysis(
     about=report.about,
     from_expected=["pattern_probabilities", "agreement", "risk"],
     from_formulas=["sir"],
+    recorded_arguments=earlier.recorded_arguments,
 )
 _POOLING_IN_WORDS = {"partial": "partly", "none": "not", "complete": "completely"}
 
@@ -50,6 +51,7 @@ def fit_latent_class(
     group: str | None = None,
     count: str | None = None,
     pooling: Literal["partial", "none", "complete"] = "partial",
+    prevalence_pooling: Literal["auto", "partial", "none"] = "auto",
     dependence: DependenceLike = None,
     formula: str | None = None,
     quadrature_points: int = 41,
@@ -66,6 +68,9 @@ def fit_latent_class(
         count: The column with the number of people in each row.
         pooling: How a test's accuracy is shared between groups: "partial" (it varies about a
             central value), "none", or "complete" (it is the same). One group has nothing to pool.
+        prevalence_pooling: "partial" lets the groups' prevalences vary about a central value,
+            and "none" gives each its own prior. "auto" pools from ten groups up, unless
+            ``prevalence`` has a prior.
         dependence: Tests that err together: a list of pairs such as ``[("a", "b")]``, each with a
             covariance in each class; "random_effect" for a person's probit effect on all tests;
             or "random_effect_by_class" for one with its own SD in each class.
@@ -76,20 +81,27 @@ def fit_latent_class(
             ``"sensitivity[registry]"``. If partly pooled, that is the test's central value.
             Also ``sensitivity_dependence``, ``specificity_dependence``, ``dependence_sd`` and
             ``odds_ratio``. With a formula, ``prevalence`` is that at the covariates' means.
+            Pooled prevalences take ``central_prevalence`` and ``prevalence_sd``.
     """
     patterns, rows = read_patterns(data, tests, group, count, formula)
-    model = Model.of(patterns, rows, pooling, dependence, quadrature_points, priors)
+    model = Model.of(
+        patterns, rows, pooling, prevalence_pooling, dependence, quadrature_points, priors
+    )
     layout, chosen = model.layout, model.priors
+    by_group = model.prevalences.choices(chosen)
     identification.check_orientation(layout, chosen)
-    identification.check_possible(layout, chosen, rows)
+    identification.check_possible(layout, chosen, by_group, rows)
     basis, on_prevalences = identification.Basis(), []
     if not prior_only:
-        basis = identification.basis(layout, chosen, model.dependence, bool(rows.design.terms))
-        on_prevalences = identification.many_vague_prevalences(patterns, chosen)
+        covariates = bool(rows.within(patterns).any())  # one of whole groups splits none
+        basis = identification.basis(layout, chosen, by_group, model.dependence, covariates)
+        if not model.prevalences:
+            on_prevalences = identification.many_vague_prevalences(patterns, chosen)
     details = {
         "tests": patterns.tests,
         "groups": patterns.groups,
         "pooling": layout.pooling,
+        "prevalence_pooling": "partial" if model.prevalences else "none",
         "dependence": asdict(model.dependence),
         "design": rows.design.to_json(),
         "without_covariates": basis.without_covariates,
@@ -113,6 +125,7 @@ def _describe(model: Model) -> str:
         f"{people} ({counted(len(model.rows.table), 'row')})",
         counted(len(patterns.tests), "test"),
         f"{_POOLING_IN_WORDS[model.layout.pooling]} pooled" if len(sizes) > 1 else "",
+        "pooled prevalences" if model.prevalences else "",
         counted(len(pairs), "dependent pair") if pairs else "",
         "a probit random effect" if model.dependence.sds else "",
         f"disease by {design.formula}" if design.terms else "",

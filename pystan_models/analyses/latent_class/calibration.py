@@ -49,6 +49,19 @@ def _accuracies(rng: np.random.Generator, tests: list[str]) -> tuple[Any, dict[s
     return accuracy[:, 0], dict(zip(names, accuracy.ravel(), strict=True))
 
 
+def _pooled_prevalence(rng: np.random.Generator) -> Drawn:
+    tests = ["test_1", "test_2", "test_3"]
+    accuracy, truth = _accuracies(rng, tests)
+    central, sd = rng.normal(-2, 1), abs(rng.normal(0, 1.5))
+    prevalence = expit(rng.normal(central, sd, 12))
+    data = simulate_latent_class(60, prevalence, *accuracy, seed=next_seed(rng))
+    truth |= {"central_prevalence": expit(central), "prevalence_sd": sd}
+    truth |= {"mean_prevalence": prevalence.mean(), "prevalence[1]": prevalence[0]}
+    priors = {"central_prevalence": LogitNormal(-2, 1), **dict.fromkeys(_KINDS, Beta(8, 2))}
+    options: dict[str, Any] = {"group": "group", "pooling": "complete", "priors": priors}
+    return truth, partial(fit_latent_class, data, tests, **options)
+
+
 def _random_effect(rng: np.random.Generator) -> Drawn:
     tests = [f"test_{t}" for t in range(1, 5)]
     accuracy, truth = _accuracies(rng, tests)
@@ -101,6 +114,7 @@ _BLANK_AS_NEGATIVE = (
 _THRICE = ("dot_product(count, log(", "dot_product(3 * count, log(")
 TRIALS = [
     Trial("latent_class", _hierarchical, _BLANK_AS_NEGATIVE),
+    Trial("latent_class-pooled_prevalence", _pooled_prevalence, _THRICE),
     Trial("latent_class_extended-random_effect", _random_effect, _THRICE),
     Trial("latent_class_extended-pair", _pair_and_covariate, _THRICE),
 ]

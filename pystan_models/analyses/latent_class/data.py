@@ -93,6 +93,28 @@ class Rows(NamedTuple):
     covariates: Floats
     cautions: list[str]
 
+    def within(self, patterns: Patterns, merged: Bools | None = None) -> Floats:
+        """Each row's terms less those of its group's first. The ``merged`` groups count as one."""
+        group, terms = (
+            patterns.group[self.pattern[self.people > 0]],
+            self.covariates[self.people > 0],
+        )
+        group = group if merged is None else np.where(merged[group], -1, group)
+        first, place = np.unique(group, return_index=True, return_inverse=True)[1:]
+        return np.asarray(terms - terms[first][place])
+
+    def check_against_groups(self, patterns: Patterns, pooled: Bools) -> None:
+        """Refuse a term that describes whole groups, unless their prevalences are pooled."""
+        if self.design.terms and len(patterns.groups) > 1:
+            for term in collinear_terms(self.within(patterns, pooled), self.design.terms):
+                self.table.problem(
+                    None,
+                    f"the effect of {term} cannot be told from the groups' own prevalences. "
+                    "Take it out of the formula, leave out group, or pool the prevalences with "
+                    'prevalence_pooling="partial".',
+                )
+        self.table.check()
+
 
 def read_patterns(
     data: TableLike,
@@ -142,22 +164,8 @@ def read_patterns(
     table.note_if_uncounted(count)
     cautions = table.doubts_about_ids(group, labels, counts)
     design, matrix = read_design(table, formula, counts)
-    _check_covariates(table, design, matrix[counts > 0], codes[counts > 0], patterns)
-    return patterns, Rows(table, pattern, counts, design, design.standardised(matrix), cautions)
-
-
-def _check_covariates(
-    table: Table, design: Design, matrix: Floats, group: Ints, patterns: Patterns
-) -> None:
     for name in design.columns:
-        if cells.folded(name) in map(cells.folded, patterns.tests):
+        if cells.folded(name) in map(cells.folded, tests):
             table.problem(name, "a test cannot also be a covariate. Take it out of the formula.")
-    if design.terms and len(patterns.groups) > 1:
-        first, place = np.unique(group, return_index=True, return_inverse=True)[1:]
-        for term in collinear_terms(matrix - matrix[first][place], design.terms):
-            table.problem(
-                None,
-                f"the effect of {term} cannot be told from the groups' own prevalences. "
-                "Take it out of the formula, or leave out group.",
-            )
     table.check()
+    return patterns, Rows(table, pattern, counts, design, design.standardised(matrix), cautions)

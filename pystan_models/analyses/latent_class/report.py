@@ -12,8 +12,11 @@ from pystan_models.analyses.latent_class.model.dependence import Dependence
 from pystan_models.errors import listing
 from pystan_models.reporting.report import About
 
+_MOST_PRINTED = 20  # pooled prevalences
 _SHARES = {
     "prevalence": "the share of people who truly have the disease",
+    "mean_prevalence": "the average of these groups' prevalences, each group counting once",
+    "central_prevalence": "the median prevalence in groups like these",
     "baseline_prevalence": "the chance of disease at the covariates' means",
     "total_prevalence": "the sum of the prevalences, if the groups are diseases in the same people",
     "sensitivity": "the chance that a test is positive in someone with the disease",
@@ -26,6 +29,7 @@ _SHARES = {
     "npv": "the chance of no disease after a negative result",
 }
 _OTHERS = {
+    "prevalence_sd": "how much the log odds of disease vary between groups",
     "sensitivity_sd": "how much the log odds of a test's sensitivity vary between groups",
     "specificity_sd": "how much the log odds of a test's specificity vary between groups",
     "odds_ratio": "the factor by which one unit of a covariate multiplies the odds of true disease",
@@ -71,6 +75,8 @@ _RANDOM_EFFECT = (
 
 def printed_rows(fitted: FittedLatentClass, rows: pd.DataFrame) -> pd.DataFrame:
     left_out = list(KINDS) if fitted.layout.partial else []
+    if fitted.has("mean_prevalence") and len(fitted.patterns.groups) > _MOST_PRINTED:
+        left_out.append("prevalence")
     # Unequal groups are not the same people, and a sum above 1 is no share of anyone.
     total = fitted.draws("total_prevalence").mean() if fitted.has("total_prevalence") else 0
     if np.ptp(fitted.patterns.group_sizes) > 0 or total > 1:
@@ -81,6 +87,9 @@ def printed_rows(fitted: FittedLatentClass, rows: pd.DataFrame) -> pd.DataFrame:
 def about(fitted: FittedLatentClass) -> About:
     dependence, design = fitted.dependence, fitted.details["design"]
     parts = _accuracy(fitted.details, fitted.record.priors)
+    pooled = fitted.details.get("prevalence_pooling") == "partial"
+    if pooled:
+        parts.append(("The log odds of disease were normal across groups.", ""))
     if dependence:
         parts.append(_PAIRS if dependence.links else _RANDOM_EFFECT)
     sentences = ["We fitted a Bayesian latent class model, taking true disease as unobserved."]
@@ -92,6 +101,11 @@ def about(fitted: FittedLatentClass) -> About:
         "On average, the tests that were done do better than chance in every group.",
         "Whether a test was done depends on the disease only through results in the table.",
     ]
+    if pooled:
+        assumptions.append(
+            "Before the results were seen, no pooled group was expected to have more disease than "
+            "another, apart from any covariates."
+        )
     if design["terms"]:
         sentences.append(f"Disease followed a logistic regression on {design['formula']}.")
         assumptions.append("Covariates affect the risk of disease, but not the tests' accuracy.")

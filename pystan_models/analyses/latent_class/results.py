@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.analyses.latent_class import classical
+from pystan_models.analyses.latent_class import classical, earlier
 from pystan_models.analyses.latent_class.checks.agreement import agreement_table
 from pystan_models.analyses.latent_class.fitted import FittedLatentClass
 from pystan_models.analyses.latent_class.sir import Expected, ratio_table
 from pystan_models.errors import InputError
+from pystan_models.inference.analysis import Analysis
+from pystan_models.inference.calls import Run
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.tables.profiles import Profiles, as_profiles
@@ -28,6 +30,8 @@ class LatentClassFit(Fit[FittedLatentClass]):
     analysis = "latent_class"
     title = "Latent class model"
     headline = (
+        "mean_prevalence",
+        "prevalence_sd",
         "prevalence",
         "total_prevalence",
         "typical_sensitivity",
@@ -39,6 +43,17 @@ class LatentClassFit(Fit[FittedLatentClass]):
         "specificity_covariance",
         "dependence_sd",
     )
+
+    @classmethod
+    def finish(
+        cls, analysis: Analysis[Any, FittedLatentClass], made: Any, **run: Unpack[Run]
+    ) -> Self:
+        """As `Fit.finish`, with the model that an earlier release's program has.
+
+        Args:
+            analysis, made, run: As there.
+        """
+        return super().finish(analysis, earlier.job_for(analysis, made, run.get("program")), **run)
 
     def pattern_probabilities(
         self,

@@ -11,7 +11,7 @@ from pystan_models.analyses.latent_class.data import Patterns, Rows
 from pystan_models.analyses.latent_class.model.accuracy import KINDS, Layout
 from pystan_models.analyses.latent_class.model.dependence import Dependence
 from pystan_models.errors import InputError, listing
-from pystan_models.inference.priors import INFORMATIVE_SD, Priors
+from pystan_models.inference.priors import INFORMATIVE_SD, Choice, Priors
 from pystan_models.tables.table import NOT_DONE
 
 _FIXED_SD = 1e-12
@@ -55,12 +55,12 @@ def check_orientation(layout: Layout, priors: Priors) -> None:
         )
 
 
-def check_possible(layout: Layout, priors: Priors, rows: Rows) -> None:
+def check_possible(layout: Layout, priors: Priors, by_group: list[Choice], rows: Rows) -> None:
     """Refuse results that values fixed at 0 or 1 rule out for the diseased and healthy alike."""
     patterns = layout.patterns
     median = layout.each(priors, lambda c: c.known if c.fixed else 0.5)
     sensitivity, specificity = median[:, :, layout.set_of[patterns.group]].transpose(0, 2, 1)
-    prevalence = np.array([c.known if c.fixed else 0.5 for c in priors["prevalence"]])
+    prevalence = np.array([c.known if c.fixed else 0.5 for c in by_group])
     results, prevalence = patterns.results, prevalence[patterns.group]
     done = results != NOT_DONE
     not_diseased = (done & (sensitivity == 1 - results)).any(axis=1) | (prevalence == 0)
@@ -101,16 +101,22 @@ def many_vague_prevalences(patterns: Patterns, priors: Priors) -> list[str]:
         f"A vague prior on prevalence adds about one diseased and one healthy person to each of "
         f"{vague.sum():,} groups, and a vote among the tests puts only about {rarer:,.0f} people "
         "in the rarer class. That can pull prevalences far towards a half, and bend the "
-        "accuracies. Merge groups, or give prevalence a prior near its likely value."
+        'accuracies. Use prevalence_pooling="partial", with no prior on prevalence.'
     ]
 
 
-def basis(layout: Layout, priors: Priors, dependence: Dependence, covariates: bool) -> Basis:
-    """Whether the data identify the model, and if so by what."""
-    unknowns = _Unknowns(layout, priors, dependence)
+def basis(
+    layout: Layout, priors: Priors, by_group: list[Choice], dependence: Dependence, covariates: bool
+) -> Basis:
+    """Whether the data identify the model, and if so by what.
+
+    ``by_group`` has the prior on each group's prevalence.
+    """
+    unknowns = _Unknowns(layout, priors, by_group, dependence)
     if (short := unknowns.overall(INFORMATIVE_SD, True, covariates)).size:
         return Basis(cautions=[_not_identified(unknowns, short, covariates)])
-    p = _homogeneity(layout.patterns) if layout.pooling != "none" else 1
+    alike = any(choice.known == 0 for choice in priors["prevalence_sd"])
+    p = 1 if layout.pooling == "none" or alike else _homogeneity(layout.patterns)
     varies = any(choice.bounds[1] > 0 for name in _SDS for choice in priors[name])
 
     def on_sds(threshold: float, covariates: bool) -> bool:
@@ -140,14 +146,16 @@ def basis(layout: Layout, priors: Priors, dependence: Dependence, covariates: bo
 class _Unknowns:
     """The deficits of one model. A quantity is unknown if its prior's SD is above a threshold."""
 
-    def __init__(self, layout: Layout, priors: Priors, dependence: Dependence) -> None:
+    def __init__(
+        self, layout: Layout, priors: Priors, by_group: list[Choice], dependence: Dependence
+    ) -> None:
         self.layout, self.dependence = layout, dependence
         self.shared = layout.pooling != "none"
         self.gaps = ordering.gaps(layout.patterns, self.shared)
         self._visible = rank.visible(layout.patterns, self.gaps, self.shared)
         self.tested = [g for g, shown in enumerate(self._visible) if shown.tests]
         self._sd = layout.each(priors, lambda choice: choice.sd)[:, :, layout.set_of]
-        self._prevalence_sd = [choice.sd for choice in priors["prevalence"]]
+        self._prevalence_sd = [choice.sd for choice in by_group]
         names = [*(f"{kind}_dependence" for kind in KINDS), "dependence_sd"]
         self._dependence_sd = [choice.sd for name in names for choice in priors[name]]
         self._memo: dict[object, rank.Deficit] = {}

@@ -62,14 +62,12 @@ class Layout:
     def slots(self, given: PriorsLike | None) -> list[Slot]:
         """The places for priors. A test that is fixed has no SD between groups."""
         tests = self.patterns.tests
-        slots = [Slot("prevalence", _FLAT, PROBABILITY, (g,)) for g in self.patterns.groups]
         if not self.partial:
             cells = [(group, test) for test in tests for group in self.sets]
-            return slots + [Slot(k, _FLAT, PROBABILITY, cell) for k in KINDS for cell in cells]
+            return [Slot(k, _FLAT, PROBABILITY, cell) for k in KINDS for cell in cells]
         central = [Slot(k, _CENTRAL_PRIOR, PROBABILITY, (t,)) for k in KINDS for t in tests]
         chosen = Priors(central, given, partial=True).choices
         return [
-            *slots,
             *central,
             *(
                 Slot(f"{choice.slot.name}_sd", _SD_PRIOR, NON_NEGATIVE, choice.slot.labels)
@@ -136,17 +134,18 @@ class Layout:
 
     def start(self, priors: Priors, rng: np.random.Generator) -> dict[str, Floats]:
         """Scattered about the figures of `by_vote`."""
-
-        def scattered(probability: Floats) -> Floats:
-            return np.asarray(expit(logit(probability) + rng.uniform(-0.5, 0.5, probability.shape)))
-
-        prevalence, right, wrong = self.by_vote()
+        _, right, wrong = self.by_vote()
         if self.partial:
             right, wrong = right.sum(axis=2), wrong.sum(axis=2)
-        values = priors.start("prevalence", scattered(prevalence))
+        values: dict[str, Floats] = {}
         for kind, accuracy in zip(KINDS, (right + 1.5) / (right + wrong + 2), strict=True):
             sds = [choice.quantile(rng.uniform(0.1, 0.5)) for choice in priors[f"{kind}_sd"]]
-            values |= priors.start(kind, scattered(accuracy).ravel())
+            values |= priors.start(kind, scattered(accuracy, rng).ravel())
             values |= priors.start(f"{kind}_sd", sds)
             values[f"{kind}_effect"] = rng.uniform(-1, 1, len(sds) * len(self.sets))
         return values
+
+
+def scattered(probability: Floats, rng: np.random.Generator) -> Floats:
+    """Starting values near these."""
+    return np.asarray(expit(logit(probability) + rng.uniform(-0.5, 0.5, probability.shape)))

@@ -8,6 +8,7 @@ import numpy as np
 from pystan_models.analyses.latent_class.data import Patterns, Rows
 from pystan_models.analyses.latent_class.model.accuracy import KINDS, Layout
 from pystan_models.analyses.latent_class.model.dependence import Dependence, DependenceLike
+from pystan_models.analyses.latent_class.model.prevalence import Prevalences, with_central
 from pystan_models.analyses.latent_class.model.programs import EXTENDED_PROGRAM, PROGRAM
 from pystan_models.arrays import Bools, Floats
 from pystan_models.inference.declarations import MOST_EXPECTED
@@ -21,6 +22,7 @@ from pystan_models.tables.table import collapse
 
 MOST_COMPLETE = 2048  # patterns over all groups, beyond which Stan lists only those observed
 _FEW = 30  # parameters, among which the metric allows for correlations
+_MANY = 50  # pooled groups, above which fewer draws are taken at first
 _DEPENDENCE_PRIORS = ("sensitivity_dependence", "specificity_dependence", "dependence_sd")
 
 
@@ -29,6 +31,7 @@ class Model:
     """All that the user asked for. ``certain`` marks the accuracies that are fixed at 0 or 1."""
 
     layout: Layout
+    prevalences: Prevalences
     rows: Rows
     dependence: Dependence
     priors: Priors
@@ -40,22 +43,28 @@ class Model:
         patterns: Patterns,
         rows: Rows,
         pooling: str,
+        prevalence_pooling: str,
         dependence: DependenceLike,
         quadrature_points: int,
         priors: PriorsLike | None,
     ) -> Self:
         alone = len(patterns.groups) == 1 and pooling == "partial"
         layout = Layout(patterns, "none" if alone else pooling)
+        if prevalence_pooling == "partial" and len(patterns.groups) > 1:
+            priors = with_central(priors)
+        prevalences = Prevalences.read(layout, prevalence_pooling, priors)
+        rows.check_against_groups(patterns, prevalences.pooled)
         certain = layout.certain(priors)
         related = Dependence.read(dependence, patterns.tests, certain, quadrature_points)
         values = rows.covariates[rows.people > 0].T
         terms = zip(rows.design.terms, values, rows.design.scale, strict=True)
         slots = [
+            *prevalences.slots(),
             *layout.slots(priors),
             *related.slots(patterns.tests),
             *(Slot("odds_ratio", _vague_ratio(x, sd), POSITIVE, (term,)) for term, x, sd in terms),
         ]
-        return cls(layout, rows, related, Priors(slots, priors), certain)
+        return cls(layout, prevalences, rows, related, Priors(slots, priors), certain)
 
     @property
     def extended(self) -> bool:
@@ -77,7 +86,7 @@ class Model:
             "positive": patterns.results == 1,
             "negative": patterns.results == 0,
             **(self._extended_data() if self.extended else {"count": patterns.count}),
-            **self.priors.stan_data("prevalence"),
+            **self.prevalences.stan_data(self.priors, prior_only),
             **self.layout.stan_data(self.priors, prior_only),
             "n_unseen": n_listed - n_seen,
             "unseen_group": listed.group[n_seen:] + 1,
@@ -100,10 +109,11 @@ class Model:
 
     def _settings(self, on_a_ridge: bool) -> tuple[Settings, Settings | None]:
         """The sampler's defaults, and those for a nearly normal posterior."""
-        few = not self.layout.partial and len(self.priors.free()) <= _FEW
+        hierarchical = self.layout.partial or self.prevalences
+        few = not hierarchical and len(self.priors.free()) <= _FEW
+        draws = 1000 if self.prevalences.pooled.sum() > _MANY else 1500 if self.extended else 2000
         usual = Settings(
-            # A random effect's SD mixes slowly.
-            draws=3000 if self.dependence.sds else 1500 if self.extended else 2000,
+            draws=3000 if self.dependence.sds else draws,  # a random effect's SD mixes slowly
             warmup=500 if few else 300,
             adapt_delta=0.9 if self.extended else 0.85,
             metric="dense_e" if few else "diag_e",
@@ -135,7 +145,7 @@ class Model:
     def _start(self, rng: np.random.Generator) -> dict[str, Floats]:
         """Crude accuracies, weak dependence and small effects."""
         priors, scale = self.priors, np.array(self.rows.design.scale)
-        values = self.layout.start(priors, rng)
+        values = self.prevalences.start(priors, rng) | self.layout.start(priors, rng)
         for name in _DEPENDENCE_PRIORS:
             values |= priors.start(name, [c.quantile(rng.uniform(0.1, 0.4)) for c in priors[name]])
         ratios = priors.start("odds_ratio", np.exp(rng.uniform(-0.2, 0.2, len(scale)) / scale))
@@ -148,6 +158,10 @@ class Model:
         groups = Axis("group", group=layout.patterns.groups)
         tests = Axis("test", test=layout.patterns.tests)
         outputs = [Output("prevalence", [groups])]
+        if self.prevalences:
+            one = [Axis("all_groups", group=[""])]
+            shared = [Output("central_prevalence", one), Output("prevalence_sd", one)]
+            outputs = [Output("mean_prevalence"), *shared, *outputs]
         if len(layout.sets) > 1:
             outputs.append(Output("total_prevalence"))
         if layout.partial:
