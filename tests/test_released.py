@@ -21,6 +21,15 @@ FOLDER = ROOT / "tests" / "released"
 NAMES, FLAGS, HASHES = (
     json.loads((FOLDER / f"{name}.json").read_text()) for name in ("names", "flags", "data_hashes")
 )
+# Defaults that have changed, as docs/upgrading.md says. The old values keep their meaning.
+NEW_DEFAULTS = {
+    ("fit_capture_recapture", "*interactions=None"): "*interactions='auto'",
+    ("fit_capture_recapture", "*odds_ratio=1"): "*odds_ratio='auto'",
+}
+NEW_FLAG_DEFAULTS = {
+    (words, "--odds-ratio"): {"default": "auto"}
+    for words in ("capture-recapture", "export capture-recapture")
+}
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
 
@@ -41,7 +50,7 @@ def test_a_public_name_keeps_its_arguments(name):
     ]
     by_position = [argument for argument in NAMES[name] if not argument.startswith("*")]
     assert now[: len(by_position)] == by_position
-    assert set(NAMES[name]) <= set(now)
+    assert {NEW_DEFAULTS.get((name, was), was) for was in NAMES[name]} <= set(now)
 
 
 @pytest.mark.parametrize("words", FLAGS)
@@ -54,6 +63,7 @@ def test_a_command_keeps_its_flags(words):
     assert arguments == released.pop("arguments", [])
     options = {flag: p for p in command.params for flag in (*p.opts, *p.secondary_opts)}
     for flag, was in released.items():
+        was = was | NEW_FLAG_DEFAULTS.get((words, flag), {})
         option, default = options[flag], options[flag].to_info_dict()["default"]
         if default is not None and default is not False and default != ():
             default = option.type.convert(default, option, None)

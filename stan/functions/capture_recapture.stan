@@ -10,7 +10,7 @@
  * last for the strata. The guesses, their information and guess_shift affect speed alone.
  */
 matrix pooled_logits_and_density(
-    vector central_capture, vector capture_sd, matrix contrast_raw, matrix stratum_raw,
+    vector central_logit, vector capture_sd, matrix contrast_raw, matrix stratum_raw,
     data array[,] int level, data array[] int n_levels, data array[] int first_contrast,
     data vector contrast_rank, data matrix contrast_guess, data matrix contrast_information,
     data matrix stratum_guess, data matrix stratum_information, vector guess_shift) {
@@ -20,7 +20,7 @@ matrix pooled_logits_and_density(
   matrix[n_strata + 1, n_sources] both;
   real density = 0;
   for (k in 1:n_sources) {
-    vector[n_strata] location = rep_vector(logit(central_capture[k]), n_strata);
+    vector[n_strata] location = rep_vector(central_logit[k], n_strata);
     for (f in 1:n_factors) {
       int first = first_contrast[f];
       int last = first_contrast[f] + n_levels[f] - 2;

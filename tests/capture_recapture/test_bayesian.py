@@ -9,7 +9,7 @@ from capture_recapture import twin
 from scipy import linalg, special, stats
 
 import pystan_models as psm
-from cases.capture_recapture import crossed, dutch
+from cases.capture_recapture import UNPOOLED_SOURCES, crossed, dutch
 from helpers import EMBEDDED, assert_matches, assert_recovers, log_density, log_likelihood, row
 from pystan_models.analyses.capture_recapture.api import CAPTURE_RECAPTURE
 
@@ -30,7 +30,12 @@ def without_guesses(job):
 def test_likelihood_matches_the_twin_case_by_case():
     table = crossed().tables[0].sample(150, random_state=1)
     job = CAPTURE_RECAPTURE.prepare(
-        table, THREE, strata=["site", "age"], interactions=[TWO, THREE[1:]], odds_ratio=2
+        table,
+        THREE,
+        strata=["site", "age"],
+        interactions=[TWO, THREE[1:]],
+        odds_ratio=2,
+        priors=UNPOOLED_SOURCES,
     )
     job = without_guesses(job)
     strata = sorted(set(zip(table["site"], table["age"], strict=True)))
@@ -206,7 +211,7 @@ def test_a_long_tail_is_flagged():
 def test_ignored_dependence_is_flagged():
     table = psm.simulate_capture_recapture(5000, [0.5, 0.5, 0.4], odds_ratio=4, seed=2)
     with pytest.warns(psm.ModelWarning, match="fits the observed cases badly"):
-        bayes(table, THREE)
+        bayes(table, THREE, interactions="none")
 
 
 def test_prior_only_gives_the_prior():

@@ -19,7 +19,8 @@ TABLE = pd.DataFrame(PATTERNS, columns=SOURCES).eval("count = 20 * 2 ** (a + b +
 @pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
 def test_the_checks_find_a_dependence_that_the_model_lacks():
     sampler = replace(EMBEDDED, draws=700, warmup=300)
-    plain = psm.fit_capture_recapture(TABLE, SOURCES, count="count", seed=1, sampler=sampler)
+    options = {"count": "count", "interactions": "none", "seed": 1, "sampler": sampler}
+    plain = psm.fit_capture_recapture(TABLE, SOURCES, **options)
     paired = plain.refit(interactions=[("a", "b")])
     assert plain.predictive_check().query("term == 'c'")["outside"].item()
     assert not paired.predictive_check()["outside"].any()

@@ -25,7 +25,7 @@ def test_tables_and_checks_follow_the_edit(tmp_path):
     odds = np.exp(patterns @ [-1, -1.5, -1.2, -2]) * 2 ** (found * (found - 1) / 2)
     count = np.random.default_rng(1).multinomial(5000, odds / odds.sum())
     table = pd.DataFrame(patterns, columns=[*"abcd"]).assign(count=count)[1:]
-    case = Case("capture_recapture", (table, [*"abcd"]), {"count": "count"})
+    case = Case("capture_recapture", (table, [*"abcd"]), {"count": "count", "interactions": "none"})
     program = edited_as_on_page("capture-recapture.md", case, tmp_path)
     with pytest.warns(psm.ModelWarning, match=r"pattern_counts\(\) follow it.*odds_ratio_table"):
         fit = case.fit(program=program)
@@ -86,6 +86,8 @@ def test_stan_and_python_give_the_same_probabilities():
     for g, ours in enumerate(fitted.expected("pattern_probability")[at].swapaxes(0, 1)):
         np.testing.assert_allclose(stand_in.probabilities(g, at), ours, 1e-9)
     np.testing.assert_allclose(stand_in.pattern_totals, fitted.pattern_totals, 1e-9)
+    given = fitted.record.draws.variables.pop("stratum_capture")  # as in a very large fit
+    np.testing.assert_allclose(stand_in.capture(1), given[..., 1].reshape(-1, 12), 1e-9)
 
 
 def test_many_probabilities_are_not_written_out():

@@ -1,7 +1,7 @@
-"""Calibration of the capture-recapture program, with two variables and dependent sources."""
+"""Calibration of the capture-recapture program: with two stratifying variables, and pooled."""
 
 from functools import partial
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -53,11 +53,42 @@ def _draw(rng: np.random.Generator) -> Drawn:
     return truth, partial(fit_capture_recapture, data, _SOURCES, priors=priors, **options)
 
 
+def _draw_pooled(rng: np.random.Generator) -> Drawn:
+    """Four sources, whose logits and pairs are pooled, until 150 cases are found."""
+    centre, source_sd = rng.normal(-0.5, 0.4), rng.uniform(0.2, 0.8)
+    mean, pair_sd, unseen = rng.normal(0, 0.3), rng.uniform(0.1, 0.6), rng.normal(0, 0.3)
+    logits, pairs = rng.normal(centre, source_sd, 4), rng.normal(0, pair_sd, 6)
+    pairs += mean - pairs.mean()
+    patterns = np.array(list(product((0, 1), repeat=4)))
+    both = np.column_stack([one * other for one, other in combinations(patterns.T, 2)])
+    odds = np.exp(patterns @ logits + both @ pairs)
+    odds[0] = np.exp(unseen)
+    cases = rng.choice(16, 20_000, p=odds / odds.sum())
+    found = np.flatnonzero(cases)[: 3 * _FOUND]
+    data = pd.DataFrame(patterns[cases[found]], columns=[*"abcd"])
+    truth = {
+        "total": found[-1] + 1,
+        "completeness": data["b"].sum() / (found[-1] + 1),
+        "central_capture[d]": expit(logits[3]),
+        "mean_capture": expit(centre),
+        "source_sd": source_sd,
+        "interaction[a:c]": np.exp(pairs[1]),
+        "mean_interaction": np.exp(mean),
+        "interaction_sd": pair_sd,
+    }
+    priors = {
+        "mean_capture": LogitNormal(-0.5, 0.4),
+        "source_sd": Uniform(0.2, 0.8),
+        "mean_interaction": LogNormal(0, 0.3),
+        "interaction_sd": Uniform(0.1, 0.6),
+        "odds_ratio": LogNormal(0, 0.3),
+    }
+    return truth, partial(fit_capture_recapture, data, [*"abcd"], registry="b", priors=priors)
+
+
+_COUNTS_THE_UNSEEN = ("log(exp(log_odds) * ones)", "log1p(exp(log_odds) * ones)")
+_SAMPLER = Sampler(chains=1, warmup=300, draws=500, adapt_delta=0.9)
 TRIALS = [
-    Trial(
-        "capture_recapture",
-        _draw,
-        ("log(exp(log_odds) * ones)", "log1p(exp(log_odds) * ones)"),
-        Sampler(chains=1, warmup=300, draws=500, adapt_delta=0.9),
-    )
+    Trial("capture_recapture", _draw, _COUNTS_THE_UNSEEN, _SAMPLER),
+    Trial("capture_recapture-pooled", _draw_pooled, _COUNTS_THE_UNSEEN, _SAMPLER),
 ]

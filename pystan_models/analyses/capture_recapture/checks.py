@@ -31,7 +31,8 @@ def identification(counts: Counts, between: list[Term], priors: Priors) -> list[
     if not support.unbounded.any():
         return []
     reason = existence.empty_overlaps(whole, 0, ~support.positive)
-    if all(choice.is_default for choice in (*priors["central_capture"], *priors["interaction"])):
+    on_total = ("central_capture", "mean_capture", "interaction")
+    if all(c.prior == c.slot.default for name in on_total for c in priors[name]):
         raise InputError(
             f"No estimate exists: {reason}. The data set no upper limit on the missed cases. "
             f"{'Drop an interaction' if between else 'Check the record linkage'}, or give a prior "
@@ -66,7 +67,7 @@ def cautions(fitted: FittedCaptureRecapture) -> list[str]:
         return []
     counts, missed, found = fitted.counts, fitted.draws("missed"), []
     if fitted.formulas_hold and fitted.missed_holds:
-        found += _set_by_prior(counts, fitted.model, fitted.stratum_missed.mean(axis=0))
+        found += _set_by_prior(counts, fitted.unpooled_model, fitted.stratum_missed.mean(axis=0))
     # The mean of a long tail can be far above any likely value.
     skewed = np.flatnonzero(missed.mean(axis=0) > 3 * np.median(missed, axis=0) + 5)
     labels = counts.strata.groups.labels

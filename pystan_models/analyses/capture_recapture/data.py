@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from pystan_models.arrays import Bools, Floats, Ints
-from pystan_models.errors import InputError, listing
+from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.reporting.text import counted
+from pystan_models.tables.cells import folded
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.strata import Groups, Strata, doubts_about_ids
 from pystan_models.tables.table import NOT_DONE, Table, column_names
@@ -26,12 +28,14 @@ class Counts:
 
     Attributes:
         count: Shaped (stratum, pattern), in the order of `patterns`.
+        registry: The source whose own completeness is the headline, if any.
         rows: Each row's stratum, pattern and cases. They are never saved.
     """
 
     sources: list[str]
     strata: Strata
     count: Ints
+    registry: str | None = None
     rows: tuple[Ints, Ints, Ints] | None = None
 
     def __len__(self) -> int:
@@ -57,6 +61,20 @@ class Counts:
         """The cases that each source found, shaped (stratum, source)."""
         return np.asarray(self.count @ self.patterns.astype(float))
 
+    @property
+    def in_registry(self) -> Bools:
+        """The patterns that count towards completeness: the registry's, or else all."""
+        return self.having([] if self.registry is None else [self.registry])
+
+    @cached_property
+    def registered(self) -> Floats:
+        """Each stratum's cases of those patterns."""
+        return np.asarray(self.count @ (1.0 * self.in_registry))
+
+    @property
+    def pairs(self) -> list[tuple[str, ...]]:
+        return list(combinations(self.sources, 2))
+
     @cached_property
     def no_overlap(self) -> Bools:
         """The strata in which no case was found by two sources."""
@@ -74,8 +92,11 @@ class Counts:
         return [s for s, has in zip(self.sources, self.patterns[pattern], strict=True) if has]
 
     def labels(self, groups: Groups) -> pd.DataFrame:
-        """``group, term, observed`` for each group."""
-        return groups.keys().assign(observed=groups.total(self.observed).astype(int))
+        """``group, term, observed`` for each group, and ``registered`` if there is a registry."""
+        table = groups.keys().assign(observed=groups.total(self.observed).astype(int))
+        if self.registry is not None:
+            table["registered"] = groups.total(self.registered).astype(int)
+        return table
 
     def merged(self) -> Self:
         """All strata as one."""
@@ -84,7 +105,8 @@ class Counts:
 
     def details(self) -> dict[str, Any]:
         levels = list(self.strata.levels.values())
-        return {"sources": self.sources, "variables": self.strata.variables, "levels": levels}
+        named = {"sources": self.sources, "registry": self.registry}
+        return named | {"variables": self.strata.variables, "levels": levels}
 
     def to_table(self) -> pd.DataFrame:
         columns = {f"level_{v}": column for v, column in enumerate(self.strata.codes.T)}
@@ -95,11 +117,15 @@ class Counts:
     def from_table(cls, table: pd.DataFrame, details: Mapping[str, Any]) -> Self:
         level, count = (table.filter(like=k).to_numpy(np.int64) for k in ("level_", "pattern_"))
         levels = dict(zip(details["variables"], details["levels"], strict=True))
-        return cls(details["sources"], Strata(levels, level), count)
+        return cls(details["sources"], Strata(levels, level), count, details.get("registry"))
 
 
 def read_counts(
-    data: TableLike, sources: Sequence[str], count: str | None, strata: str | Sequence[str] | None
+    data: TableLike,
+    sources: Sequence[str],
+    count: str | None,
+    strata: str | Sequence[str] | None,
+    registry: str | None = None,
 ) -> tuple[Counts, str, list[str], list[str]]:
     """The counts in a table, a line that describes them, and notes and cautions on the table."""
     sources, variables = column_names("sources", sources), column_names("strata", strata)
@@ -108,6 +134,10 @@ def read_counts(
             f"sources must name from 2 to {MOST_SOURCES} columns, not {len(sources)}: the missed "
             "cases are estimated from the overlap between sources."
         )
+    if registry is not None:
+        typed = [source for source in sources if folded(source) == folded(str(registry))]
+        registry = typed[0] if len(typed) == 1 else str(registry)
+        check_choice("registry, which names one of the sources,", registry, sources)
     table = as_table(data)
     table.require(*sources, *variables, count)
     pattern, cases = _read_cases(table, sources, count)
@@ -131,7 +161,7 @@ def read_counts(
         )
         table.check()
     matrix = occupied.tally(stratum, pattern, cases, width).astype(np.int64)
-    counts = Counts(sources, occupied, matrix, (stratum, pattern, cases))
+    counts = Counts(sources, occupied, matrix, registry, (stratum, pattern, cases))
 
     for source, found in zip(sources, counts.found.sum(axis=0), strict=True):
         if not found:

@@ -1,6 +1,7 @@
 """What the tables and checks of a capture-recapture fit work from."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from pystan_models.analyses.capture_recapture.classical.estimator import (
     as_total,
 )
 from pystan_models.analyses.capture_recapture.data import Counts
+from pystan_models.analyses.capture_recapture.model.priors import unpooled
 from pystan_models.analyses.capture_recapture.terms import Model, Term
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import warn
@@ -38,6 +40,15 @@ class FittedCaptureRecapture(Fitted):
         return self.model.between(self.counts.sources)
 
     @cached_property
+    def pooled_pairs(self) -> list[Term]:
+        return [tuple(pair) for pair in self.details.get("pooled_pairs", ())]
+
+    @property
+    def unpooled_model(self) -> Model:
+        own = [term for term in self.between if term not in self.pooled_pairs]
+        return Model.within_strata(self.counts).plus(own)
+
+    @cached_property
     def estimator(self) -> Estimator:
         return Estimator.of(self.counts, self.model, self.details["chapman"])
 
@@ -62,10 +73,12 @@ class FittedCaptureRecapture(Fitted):
         median = float(np.median(self.odds_ratios))
         if np.ptp(self.odds_ratios) > 0:
             median = median if self.edited else self.details.get("median_odds_ratio", median)
-            warn(
-                "Maximum likelihood cannot use a prior, so these totals take the odds ratio as "
-                f"its median, {median:.3g}, and leave out its uncertainty."
-            )
+            default = self.record.priors.set_index("parameter")["default"]["odds_ratio"]
+            if self.edited or not default:  # the default's median is that of "ml" too
+                warn(
+                    "Maximum likelihood cannot use a prior, so these totals take the odds ratio as "
+                    f"its median, {median:.3g}, and leave out its uncertainty."
+                )
         return median
 
     def probabilities(self, stratum: int, at: Ints) -> Floats:
@@ -73,6 +86,15 @@ class FittedCaptureRecapture(Fitted):
         if (from_stan := self.expected("pattern_probability")) is None:
             return np.asarray(softmax(self._log_odds(stratum, at), axis=1))
         return np.asarray(from_stan[at, stratum])
+
+    def capture(self, source: int) -> Floats:
+        """The chance that a source finds a case, shaped (draw, stratum)."""
+        if self.has("stratum_capture"):
+            return self.draws("stratum_capture")[:, :, source]
+        odds, has = self.draws("missed_odds"), self.counts.patterns[:, source]
+        at = np.arange(len(odds))
+        among_found = [self.probabilities(g, at) @ has for g in range(len(self.counts))]
+        return np.asarray(np.transpose(among_found) / (1 + odds))
 
     def _log_odds(self, stratum: int, at: Ints) -> Floats:
         """Python's copy of the Stan function pattern_log_odds."""
@@ -110,7 +132,8 @@ class FittedCaptureRecapture(Fitted):
             missed, odds = self.stratum_missed[at], self.draws("missed_odds")[at]
             by_group, seen = groups.total(missed.T).T, groups.total(observed)
             pairs = [(self.draws("missed")[at], by_group)]
-            pairs.append((self.draws("completeness")[at], seen / (seen + by_group)))
+            share = groups.total(self.counts.registered) / (seen + by_group)
+            pairs.append((self.draws("completeness")[at], share))
             if self.formulas_hold:
                 found = [np.exp(self._log_odds(g, at)).sum(axis=1) for g in range(len(observed))]
                 pairs.append((odds, self.draws("odds_ratio")[at] / np.transpose(found)))
@@ -133,6 +156,11 @@ class FittedCaptureRecapture(Fitted):
         elif rescaled:
             self.uses_formulas(result)
 
+    def recorded_arguments(self) -> dict[str, Any]:
+        """The fit's options. Releases without ``registry`` pooled neither sources nor pairs."""
+        options = dict(self.record.provenance["arguments"])
+        return options if "registry" in options else options | unpooled(options)
+
     def has_study_of(self, job: Job) -> bool:
         """Whether this is a first release's fit of the job's counts, under the same priors.
 
@@ -148,7 +176,7 @@ class FittedCaptureRecapture(Fitted):
 
     def classical_table(self, groups: Groups, ratio: float, prob: float) -> pd.DataFrame:
         labels, missed = self.counts.labels(groups), self.estimator.missed(groups, ratio, prob)
-        share = as_share(as_total(missed, labels["observed"]), labels["observed"])
+        share = as_share(as_total(missed, labels["observed"]), groups.total(self.counts.registered))
         share = share.reindex(columns=ESTIMATE_COLUMNS)
         return labels.assign(missed=missed["estimate"]).join(share)
 
@@ -156,7 +184,9 @@ class FittedCaptureRecapture(Fitted):
         self, groups: Groups, missed: Floats, interval: str, prob: float
     ) -> pd.DataFrame:
         observed = groups.total(self.counts.observed)
-        share = summarise(observed / (observed + missed), interval, prob)
+        share = summarise(
+            groups.total(self.counts.registered) / (observed + missed), interval, prob
+        )
         return self.counts.labels(groups).assign(missed=missed.mean(axis=0)).join(share)
 
     def classical_estimates(self, prob: float) -> pd.DataFrame:
@@ -165,8 +195,12 @@ class FittedCaptureRecapture(Fitted):
         missed = self.estimator.missed(groups, self.details["odds_ratio"], prob)
         total = as_total(missed, labels["observed"])
         parts = {"total": total, "missed": missed}
-        parts["completeness"] = as_share(total, labels["observed"])
-        tables = [labels.join(part).assign(quantity=name) for name, part in parts.items()]
+        parts["completeness"] = as_share(total, groups.total(counts.registered))
+        if counts.registry is not None:
+            parts["union_completeness"] = as_share(total[:1], labels["observed"][:1])
+        tables = [
+            labels.join(part, how="inner").assign(quantity=name) for name, part in parts.items()
+        ]
         sources = as_share(total.iloc[[0] * len(counts.sources)].reset_index(), counts.found.sum(0))
         return pd.concat(
             [*tables, sources.assign(quantity="source_completeness", test=counts.sources)]

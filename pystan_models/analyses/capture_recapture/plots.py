@@ -12,7 +12,13 @@ _MOST_IN_ORDER = 25
 _MOST_MODELS = 20
 
 
-def completeness(rows: pd.DataFrame, threshold: float | None, legend: str) -> Figure:
+def _share(registry: str | None) -> str:
+    return f"share of cases found by {'any source' if registry is None else plots.label(registry)}"
+
+
+def completeness(
+    rows: pd.DataFrame, threshold: float | None, legend: str, registry: str | None
+) -> Figure:
     """Rows of a summary, a panel per variable. Many levels are ranked, the least complete first."""
     panels = list(rows.groupby("term", sort=False))
     heights = [0.2 + min(0.2 * len(part), 10) for _, part in panels]
@@ -31,17 +37,17 @@ def completeness(rows: pd.DataFrame, threshold: float | None, legend: str) -> Fi
         if threshold is not None:
             axes.axvline(threshold, color=plots.colour(1), ls="--", lw=1)
     line = "" if threshold is None else f" (dashed line: {threshold:g})"
-    grid[-1].set_xlabel(f"share of cases found{line}")
+    grid[-1].set_xlabel(_share(registry) + line)
     return made
 
 
-def odds_ratios(table: pd.DataFrame, legend: str) -> Figure:
+def odds_ratios(table: pd.DataFrame, legend: str, registry: str | None) -> Figure:
     made, (axes,) = plots.figure(f"Completeness if the sources are dependent: {legend}")
     table, shade = table.sort_values("odds_ratio"), plots.colour(0)
     axes.fill_between(table["odds_ratio"], table["lower"], table["upper"], color=shade, alpha=0.2)
     axes.plot(table["odds_ratio"], table["estimate"], "o-", color=shade, ms=4)
     axes.axvline(1, color="0.5", ls="--", lw=1)
-    axes.set(xlabel="assumed odds ratio (1 is independence)", ylabel="share of cases found")
+    axes.set(xlabel="assumed odds ratio (1 is no unseen dependence)", ylabel=_share(registry))
     return made
 
 

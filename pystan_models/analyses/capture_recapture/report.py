@@ -18,33 +18,60 @@ from pystan_models.reporting.report import About
 
 _SHARES = {
     "completeness": "the share of all cases that at least one source found",
+    "union_completeness": "the share of all cases that at least one source found",
     "source_completeness": "the share of all cases that one source found",
     "central_capture": "a source's usual chance of finding a case that no other found",
+    "mean_capture": "the centre about which those chances vary from source to source",
 }
 _OTHERS = {
     "total": "the number of cases, found or not",
     "missed": "the number of cases that no source found",
     "capture_sd": "how much the log odds of a source's finding a case vary between strata",
+    "source_sd": "how much the log odds of finding a case vary between sources",
     "interaction": "the odds ratio between sources; above 1, they find the same cases",
+    "mean_interaction": "the odds ratio between a typical pair of sources",
+    "interaction_sd": "how much the log odds ratio varies from pair to pair",
     "odds_ratio": "the assumed dependence that the data cannot show, which multiplies missed cases",
 }
+_DARROCH = (
+    "Darroch JN, Fienberg SE, Glonek GFV, Junker BW (1993). A three-sample multiple-recapture "
+    "approach to census population estimation with heterogeneous catchability. Journal of the "
+    "American Statistical Association 88:1137-1148."
+)
 
 
-def assumptions(counts: Counts, between: Sequence[Term], ratio: Prior) -> str:
-    """What the estimate takes on trust."""
+def assumptions(
+    counts: Counts, between: Sequence[Term], ratio: Prior, pooled: Sequence[Term] = ()
+) -> str:
+    """Whose completeness is given, and what the estimate takes on trust."""
     within = " within each stratum" if len(counts) > 1 else ""
     but = f", but for {listing(map(':'.join, between), 12)}" if between else ""
     taken = f"The sources are taken as independent{within}{but}"
-    if ratio != Fixed(1):
-        size = f"{ratio.value:g}" if isinstance(ratio, Fixed) else f"the prior {ratio}"
+    size = f"{ratio.value:g}" if isinstance(ratio, Fixed) else f"the prior {ratio}"
+    if pooled:
+        own = [":".join(term) for term in between if term not in pooled]
+        taken = (
+            "Every pair's dependence is estimated and partly pooled"
+            f"{f', but {listing(own, 12)} apart' if own else ''}. That among all the sources at "
+            "once, which no data can show, multiplies the missed cases. It is odds_ratio, and is "
+            f"taken as {size}"
+        )
+    elif ratio != Fixed(1):
         taken = (
             f"The odds ratio between the sources{within} is taken as {size}"
             if len(counts.sources) == 2
             else f"{taken}, and the missed cases are multiplied by an odds ratio of {size}"
         )
+    whose = (
+        "Here completeness is the share of cases found by any source, and source_completeness is "
+        "each source's own (registry= makes one the headline)."
+        if counts.registry is None
+        else f'Here completeness is the share of cases found by "{counts.registry}", and '
+        "union_completeness the share found by any source."
+    )
     return (
-        f"{taken}. Cases outside the reach of every source cannot be counted, so completeness is "
-        "among those within reach."
+        f"{whose} {taken}. Cases outside the reach of every source cannot be counted, so "
+        "completeness is among those within reach."
     )
 
 
@@ -113,9 +140,15 @@ def _bayesian_method(fitted: FittedCaptureRecapture) -> list[str]:
             for how, which in (("partly", varies), ("completely", ~varies))
             if which.any()
         ]
-    if between := fitted.between:
+    if fitted.pooled_pairs:
+        sentences.append(
+            "The log odds ratios of the pairs of sources were partly pooled about a common mean, "
+            "which allows for cases that differ in how easily they are found (Darroch et al. 1993)."
+        )
+    if between := [term for term in fitted.between if term not in fitted.pooled_pairs]:
         terms = listing(map(":".join, between), len(between))
-        sentences.append(f"The dependence between sources was estimated for {terms}.")
+        apart = " without pooling" if fitted.pooled_pairs else ""
+        sentences.append(f"The dependence between sources was estimated{apart} for {terms}.")
     return sentences
 
 
@@ -124,14 +157,23 @@ def about(fitted: FittedCaptureRecapture) -> About:
     odds_ratio = f"taken as {fitted.odds_ratios.max():g}"
     if np.ptp(fitted.odds_ratios):
         odds_ratio = f"given the prior {fitted.record.provenance['priors']['odds_ratio']}"
+    meanings = _SHARES | _OTHERS
+    if (registry := fitted.counts.registry) is not None:
+        meanings["completeness"] = f"the share of all cases that {registry} found"
+        method.append(f"Completeness is that of {registry} alone.")
     return About(
         "How many cases did every source miss, and so how complete is the registry?",
-        _SHARES | _OTHERS,
+        meanings,
         list(_SHARES),
         [
             "Every case could be found. Cases outside every source's reach cannot be counted.",
             "Records are linked without error, and every recorded case is a true one.",
-            "Within a stratum, cases are equally easy to find.",
+            "Within a stratum, cases "
+            + (
+                "may differ in how easily they are found, but no large group is nearly hidden."
+                if fitted.pooled_pairs
+                else "are equally easy to find."
+            ),
             "Sources depend on one another only as the notes above say. The data cannot test the "
             "dependence among all of them together.",
         ],
@@ -141,13 +183,16 @@ def about(fitted: FittedCaptureRecapture) -> About:
         [
             "Schouten LJ, Straatman H, Kiemeney LALM, Gimbrère CHF, Verbeek ALM (1994). The "
             "capture-recapture method for estimation of cancer registry completeness: a useful "
-            "tool? International Journal of Epidemiology 23:1111-1116."
+            "tool? International Journal of Epidemiology 23:1111-1116.",
+            *([_DARROCH] if fitted.pooled_pairs else []),
         ],
     )
 
 
-def printed_rows(_: FittedCaptureRecapture, rows: pd.DataFrame) -> pd.DataFrame:
+def printed_rows(fitted: FittedCaptureRecapture, rows: pd.DataFrame) -> pd.DataFrame:
     """The overall figures, and then each level's completeness."""
+    if fitted.counts.registry is not None:
+        rows = rows[rows["quantity"] != "source_completeness"]
     rows = rows[~(rows["quantity"].isin(["total", "missed"]) & rows["group"].ne(""))]
     return rows.sort_values("group", key=lambda group: group.ne(""), kind="stable")
 

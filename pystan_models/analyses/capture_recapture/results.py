@@ -27,13 +27,17 @@ class CaptureRecaptureFit(Fit[FittedCaptureRecapture]):
 
     analysis = "capture_recapture"
     title = "Capture-recapture"
-    headline = ("total", "missed", "completeness", "odds_ratio")
+    headline = (
+        *("total", "missed", "completeness", "union_completeness", "source_completeness"),
+        *("mean_interaction", "odds_ratio"),
+    )
 
     def by_stratum(self, *, interval: str = "eti", prob: float = 0.95) -> pd.DataFrame:
         """The completeness of each stratum: each combination of the stratifying variables.
 
         ``interval`` and ``prob`` are as in `summary`. The columns are ``group, term, observed,
-        missed``, and then ``estimate, median, sd, lower, upper`` of completeness.
+        missed``, and then ``estimate, median, sd, lower, upper`` of completeness. With a
+        ``registry`` it is that source's, here and in every table, and ``registered`` has its cases.
         """
         check_interval(interval, prob)
         fitted, strata = self.fitted, self.fitted.counts.strata.each_alone
@@ -96,7 +100,7 @@ class CaptureRecaptureFit(Fit[FittedCaptureRecapture]):
         Args:
             threshold: A proportion.
             by: A stratifying variable; by default, all of them and the overall figure.
-            source: Judge the share of all cases that this one source found.
+            source: Judge the share of all cases that this source found; by default, the registry.
             long_run: Judge the share that is found on average, free of the luck of these cases.
             interval, prob: As in `summary`.
 
@@ -111,7 +115,7 @@ class CaptureRecaptureFit(Fit[FittedCaptureRecapture]):
         counts = self.fitted.counts
         at = range(len(counts.strata.groups)) if by is None else self._levels_of(by)
         groups, missed = counts.strata.groups.take(at), self.draws("missed")[:, at]
-        found = counts.observed[None]
+        found, source = counts.observed[None], counts.registry if source is None else source
         if source is not None:
             check_choice("source", source, counts.sources)
             found = counts.found.T[[k := counts.sources.index(source)]]
@@ -119,7 +123,7 @@ class CaptureRecaptureFit(Fit[FittedCaptureRecapture]):
             expected = counts.observed * self.draws("missed_odds")
             missed = groups.total(expected.T).T
             if source is not None:
-                found = (counts.observed + expected) * self.draws("stratum_capture")[:, :, k]
+                found = (counts.observed + expected) * self.fitted.capture(k)
         share = groups.total(found.T).T / (groups.total(counts.observed) + missed)
         table = counts.labels(groups).assign(missed=missed.mean(axis=0))
         table = table.join(summarise(share, interval, prob))
@@ -198,7 +202,8 @@ class CaptureRecaptureFit(Fit[FittedCaptureRecapture]):
         if threshold is not None:
             _check_threshold(threshold)
         rows = self.summary(interval, prob).query("quantity == 'completeness'")
-        return plots.completeness(rows, threshold, self.fitted.legend(interval, prob))
+        legend = self.fitted.legend(interval, prob)
+        return plots.completeness(rows, threshold, legend, self.fitted.counts.registry)
 
     def plot_odds_ratios(
         self,
@@ -215,7 +220,9 @@ class CaptureRecaptureFit(Fit[FittedCaptureRecapture]):
         from pystan_models.analyses.capture_recapture import plots
 
         table = self.odds_ratio_table(odds_ratios, interval=interval, prob=prob)
-        return plots.odds_ratios(table, self.fitted.legend(interval, prob))
+        return plots.odds_ratios(
+            table, self.fitted.legend(interval, prob), self.fitted.counts.registry
+        )
 
     def plot_models(self, max_order: int | None = None, *, prob: float = 0.95) -> "Figure":
         """Each model's total and AIC. ``max_order`` and ``prob`` are as in `compare_models`."""

@@ -12,8 +12,9 @@ from pystan_models.tables.cells import folded
 Term = tuple[str, ...]
 Interactions = str | Sequence[str | Sequence[str]] | None
 
-SELECT = "select"
-MAIN = "main"
+AUTO, NONE, SELECT = "auto", "none", "select"  # each is the whole argument
+MAIN, POOLED = "main", "pooled"  # these may have terms beside them
+_WORDS = (AUTO, NONE, SELECT, MAIN, POOLED)
 _EXAMPLE = 'such as [("a", "b"), ("site", "a")], or a:b,site:a on the command line'
 
 
@@ -62,23 +63,29 @@ class Model:
 
 def read_interactions(interactions: Interactions, counts: Counts) -> tuple[list[Term], bool]:
     """The terms that were given, and whether they spell out the part that the strata play."""
+    terms = [_read_term(term, counts) for term in _listed(interactions) if not _is_word(term)]
+    names_strata = any(name in counts.strata.variables for term in terms for name in term)
+    return terms, names_strata or has_word(interactions, MAIN)
+
+
+def has_word(interactions: Interactions, word: str) -> bool:
+    """Whether one of the words, such as "pooled", was given."""
+    return word in filter(_is_word, _listed(interactions))
+
+
+def _listed(interactions: Interactions) -> list[str | Sequence[str]]:
     if interactions is None or isinstance(interactions, str):
-        interactions = [] if interactions is None else [interactions]
+        return [] if interactions is None else [interactions]
     if not isinstance(interactions, Iterable):
         raise InputError(f"interactions must be a list of tuples of columns, {_EXAMPLE}.")
     given = list(interactions)
-    terms = [_read_term(term, counts) for term in given if not _is(term, MAIN)]
-    names_strata = any(name in counts.strata.variables for term in terms for name in term)
-    return terms, names_strata or len(terms) < len(given)
+    if len(given) > 1 and (alone := {AUTO, NONE, SELECT}.intersection(filter(_is_word, given))):
+        raise InputError(f'Give interactions="{min(alone)}" by itself, or leave it out.')
+    return given
 
 
-def asks_to_select(interactions: Interactions) -> bool:
-    alone = isinstance(interactions, list | tuple) and len(interactions) == 1
-    return _is(interactions[0] if interactions and alone else interactions, SELECT)
-
-
-def _is(term: object, word: str) -> bool:
-    return isinstance(term, str) and term == word
+def _is_word(term: object) -> bool:
+    return isinstance(term, str) and term in _WORDS
 
 
 def _read_term(given: str | Sequence[str], counts: Counts) -> Term:
@@ -86,7 +93,7 @@ def _read_term(given: str | Sequence[str], counts: Counts) -> Term:
     if not isinstance(names, Iterable) or len(names := [str(name) for name in names]) < 2:
         raise InputError(
             f"An interaction needs two or more columns, and {given!r} is not that. "
-            f"Give a list of tuples, {_EXAMPLE}."
+            f"Give a list of tuples, {_EXAMPLE}.{suggestion(str(given), _WORDS)}"
         )
     columns = [*counts.strata.variables, *counts.sources]
     known = {folded(column): column for column in columns}

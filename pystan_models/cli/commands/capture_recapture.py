@@ -11,8 +11,8 @@ from pystan_models.cli.extras import ExtraPlot, ExtraTable, from_method
 from pystan_models.cli.options import COLUMNS, NUMBERS, option
 
 
-def _joined(_: click.Context, __: click.Parameter, lists: list[list[str]]) -> list[str]:
-    return [word for words in lists for word in words]
+def _joined(_: click.Context, __: click.Parameter, lists: list[list[str]]) -> list[str] | str:
+    return [word for words in lists for word in words] or "auto"
 
 
 def _simulate(to: str | None, **values: Any) -> None:
@@ -27,8 +27,10 @@ COMMANDS = [
         "capture_recapture",
         adjusted={
             "interactions": {
-                "help": "Terms of the model. With --method ml, 'select' chooses them, and 'main' "
-                "starts from main effects alone.",
+                "help": "Terms of the model. 'pooled' estimates every pair's dependence, and is "
+                "the Bayesian default for three or more sources. 'none' is independence. With "
+                "--method ml, 'select' chooses the terms, and 'main' starts from main effects.",
+                "default": None,
                 "type": COLUMNS,
                 "multiple": True,
                 "callback": _joined,
@@ -36,8 +38,9 @@ COMMANDS = [
             },
             "odds_ratio": {
                 "help": "The assumed dependence: a number, or a prior such as "
-                "'lognormal(0.4,0.3)'.",
-                "default": "1",
+                "'lognormal(0.4,0.3)'. 'auto' is lognormal(0,0.5) with pooled interactions, and "
+                "otherwise 1.",
+                "type": str,
                 "metavar": "X|PRIOR",
             },
             "method": {"help": "bayes pools the strata partly. ml is the log-linear model."},
@@ -48,7 +51,11 @@ COMMANDS = [
         },
         table_options=[
             option("--threshold", "Also the probability of completeness below this.", type=float),
-            option("--source", "Judge one source against the threshold.", metavar="COLUMN"),
+            option(
+                "--source",
+                "Judge this source against it; by default the registry.",
+                metavar="COLUMN",
+            ),
             option("--long-run", "Judge long-run completeness against it.", is_flag=True),
             option("--odds-ratios", "Also completeness under each of these.", type=NUMBERS),
             option("--by", "A stratifying variable for those two tables.", metavar="COLUMN"),

@@ -145,7 +145,7 @@ def compare(
                 "interactions": str(largest) or "none",
                 "total": total["estimate"],
                 **total[["sd", "lower", "upper"]],
-                "completeness": observed / total["estimate"],
+                "completeness": counts.registered.sum() / total["estimate"],
                 **{name: fit.statistics[name] for name in ("deviance", "df", "aic", "bic")},
                 "no_estimate": fit.reason() if fit.converged else "the fit did not converge",
             }

@@ -1,0 +1,1 @@
+"""The data, priors and outputs of stan/capture_recapture.stan."""
