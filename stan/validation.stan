@@ -1,8 +1,8 @@
 /*
  * The accuracy of a report or test when only some people are validated (Rizzo et al.).
  *
- * Within a stratum, who is validated may depend on the report but not otherwise on the disease. So
- * the likelihood has three binomial parts, which are the three columns of the matrices below:
+ * Within a stratum, who is validated may depend on the report, and on the disease only by known
+ * rates. The likelihood has three binomial parts, which are the three columns of the matrices below:
  *   1. positive reports among everyone (Rizzo's p_r),
  *   2. cases among validated positive reports (the PPV),
  *   3. non-cases among validated negative reports (the NPV).
@@ -10,6 +10,7 @@
  * stratum itself. The effects are normal, so sparse strata borrow from the others. A stratum with
  * more positive reports tends to have more disease, so parts 2 and 3 have a slope on part 1. They
  * have another on the log of the share validated, lest well-validated strata speak for unlike ones.
+ * A group so large and thinly validated that it could hide most errors has a wide effect of its own.
  *
  * A table of validated people alone says little about part 1, and its rates were often set from the
  * very numbers of reports. There part 1 has slopes on the two log rates, so that a stratum is drawn
@@ -23,10 +24,14 @@ functions {
 
   /**
    * The three log odds as the table shows them. The likelihood and cell_probability both use this.
-   * A table of validated people alone over-represents the report with the higher sampling rate.
+   * A table of validated people alone over-represents the cells with the higher sampling rates.
    */
-  matrix as_observed(matrix log_odds, data vector log_rate_ratio) {
+  matrix as_observed(matrix log_odds, data vector log_rate_ratio, data matrix log_error_ratio,
+                     data int by_true_state) {
     matrix[rows(log_odds), 3] in_table = log_odds;
+    if (by_true_state) {
+      in_table = sampled_by_true_state(log_odds, log_error_ratio);
+    }
     in_table[:, 1] += log_rate_ratio;
     return in_table;
   }
@@ -36,8 +41,12 @@ data {
 }
 transformed data {
   vector[n_strata] log_rate_ratio = log(listed[:, 1] ./ listed[:, 2]);
-  int n_listed_slopes = pooled && min(listed) < 1 ? 2 : 0;
-  matrix[n_strata, 2] log_listed = on_principal_axes(log(listed[:, 1]), log(listed[:, 2]));
+  matrix[n_strata, 2] log_error_ratio = log(error_rate_ratio);
+  int by_true_state = min(error_rate_ratio) < 1 || max(error_rate_ratio) > 1;
+  matrix[n_strata, 2] log_listed = log(listed);
+  for (report in 1:2) {
+    log_listed[:, report] -= mean(log(listed[:, report]));
+  }
   vector[n_contrasts] zeros = rep_vector(0, n_contrasts);
 }
 parameters {
@@ -51,7 +60,8 @@ parameters {
   vector<lower=npv_sd_lower, upper=npv_sd_upper>[npv_sd_n_free] npv_sd_free;
   vector<lower=slope_lower, upper=slope_upper>[slope_n_free] slope_free;
   vector<lower=rate_slope_lower, upper=rate_slope_upper>[rate_slope_n_free] rate_slope_free;
-  vector[n_listed_slopes] listed_slope;
+  vector<lower=listed_slope_lower, upper=listed_slope_upper>[listed_slope_n_free] listed_slope_free;
+  vector<lower=own_effect_lower, upper=own_effect_upper>[own_effect_n_free] own_effect_free;
   matrix[n_contrasts, 3] contrast_raw;
   matrix[pooled * n_strata, 3] stratum_raw;
 }
@@ -63,6 +73,12 @@ transformed parameters {
   vector[n_variables + pooled] npv_sd = with_fixed(npv_sd_free, npv_sd_free_at, npv_sd_prior);
   vector[2 * pooled] slope = with_fixed(slope_free, slope_free_at, slope_prior);
   vector[2 * pooled] rate_slope = with_fixed(rate_slope_free, rate_slope_free_at, rate_slope_prior);
+  vector[n_own] own_effect = with_fixed(own_effect_free, own_effect_free_at, own_effect_prior);
+  vector[n_listed_slopes] listed_slope
+    = with_fixed(listed_slope_free, listed_slope_free_at, listed_slope_prior);
+  if (n_listed_slopes > 0) {
+    listed_slope = listed_axes * listed_slope;  // a rotation, which leaves them uncorrelated
+  }
 
   vector[3] central_log_odds;
   matrix[n_strata, 3] log_odds;
@@ -77,6 +93,9 @@ transformed parameters {
     } else if (part > 1 && pooled) {
       shift = slope[part - 1] * (log_odds[:, 1] - central_log_odds[1])
               + rate_slope[part - 1] * log_share_validated[:, part - 1];
+      if (n_own > 0) {
+        shift += has_own_effect[part - 1] * own_effect;
+      }
     }
     if (n_variables > 0) {
       vector[n_contrasts] sd = sds[variable_of];
@@ -103,30 +122,42 @@ transformed parameters {
     log_odds[:, part] = predicted;
   }
 
-  // The priors describe the sensitivity, specificity and prevalence at the central log odds.
-  vector[3] central = accuracy_measures(two_by_two(rep_matrix(central_log_odds', 1)))[1, 1:3]';
+  // The sensitivity, specificity and prevalence that the priors describe: those of everyone, or
+  // else those at the central log odds.
+  vector[3] accuracy;
+  real accuracy_jacobian;
+  {
+    matrix[n_described, 4] cells;
+    if (n_described > 1) {
+      cells = two_by_two(log_odds);
+    } else {
+      cells = two_by_two(rep_matrix(central_log_odds', 1));
+    }
+    accuracy = accuracy_measures(rep_matrix(described_share' * cells, 1))[1, 1:3]';
+    accuracy_jacobian = log_jacobian_of_accuracy(cells, described_share);
+  }
 
-  real lprior = log_prior(central, central_prior)
+  real lprior = log_prior(accuracy, central_prior)
                 + log_prior(slope, slope_prior) + log_prior(rate_slope, rate_slope_prior)
+                + log_prior(listed_slope, listed_slope_prior)
+                + log_prior(own_effect, own_effect_prior)
                 + log_prior(positive_share_sd, positive_share_sd_prior)
                 + log_prior(ppv_sd, ppv_sd_prior) + log_prior(npv_sd, npv_sd_prior);
-  if (n_listed_slopes > 0) {
-    // Equal samples of both reports make the slopes -1 and 1; rates set blindly make them 0.
-    lprior += normal_lpdf(listed_slope | 0, 2);
-  }
 }
 model {
-  target += lprior + log_jacobian_of_accuracy(central_log_odds);
+  target += lprior + accuracy_jacobian;
   target += effects_density;
   if (!prior_only) {
-    target += binomial_log_likelihood(successes, trials, as_observed(log_odds, log_rate_ratio));
+    target += binomial_log_likelihood(
+      successes, trials, as_observed(log_odds, log_rate_ratio, log_error_ratio, by_true_state));
   }
 }
 generated quantities {
   // True positives, false positives, false negatives and true negatives. The fit's checks use these.
   matrix[give_expected * n_strata, 4] cell_probability;
   if (give_expected) {
-    cell_probability = two_by_two(as_observed(log_odds, log_rate_ratio));
+    cell_probability
+      = two_by_two(as_observed(log_odds, log_rate_ratio, log_error_ratio, by_true_state));
   }
 
   // Overall, and then for each level of each stratifying variable.
@@ -137,10 +168,11 @@ generated quantities {
   vector[n_groups] npv;
   {
     // Strata are weighted by their people, of whom the table may list only a known share.
-    vector[n_strata] positive = inv_logit(log_odds[:, 1]);
-    vector[n_strata] people
-      = trials[:, 1] ./ (positive .* listed[:, 1] + (1 - positive) .* listed[:, 2]);
-    matrix[n_strata, 4] cells = rep_matrix(people, 4) .* two_by_two(log_odds);
+    matrix[n_strata, 4] shares = two_by_two(log_odds);
+    vector[n_strata] share_listed
+      = listed[:, 1] .* (shares[:, 1] + error_rate_ratio[:, 1] .* shares[:, 2])
+        + listed[:, 2] .* (shares[:, 4] + error_rate_ratio[:, 2] .* shares[:, 3]);
+    matrix[n_strata, 4] cells = rep_matrix(trials[:, 1] ./ share_listed, 4) .* shares;
     matrix[n_groups, 4] totals;
     for (c in 1:4) {
       totals[:, c] = group_totals(cells[:, c], member, members_from, members_to);

@@ -3,7 +3,8 @@
 int<lower=1> n_strata;                                    // combinations of the stratifying variables
 matrix<lower=0>[n_strata, 3] trials;                      // people; validated positives; validated negatives
 matrix<lower=0>[n_strata, 3] successes;                   // of those: positives; cases; non-cases
-matrix<lower=0, upper=1>[n_strata, 2] listed;             // share of positives, negatives in the table
+matrix<lower=0, upper=1>[n_strata, 2] listed;             // share of true positives, negatives listed
+matrix<lower=0>[n_strata, 2] error_rate_ratio;            // that of false ones, over it
 int<lower=1> n_groups;                                    // reported groups: everyone, then each level
 int<lower=1> n_members;                                   // their strata, counted group by group
 array[n_members] int<lower=1, upper=n_strata> member;     // those strata
@@ -18,6 +19,11 @@ vector<lower=1>[n_contrasts] rank;                        // 1, 2, ... within th
 array[n_variables] int<lower=1> contrasts_from;           // each variable's first contrast
 array[n_variables] int<lower=1, upper=n_contrasts> contrasts_to;  // and its last
 matrix[n_strata, 2] log_share_validated;                  // centred, for each report
+int<lower=0, upper=2> n_listed_slopes;                    // 2 for strata of validated people alone
+int<lower=0> n_own;                                       // effects of large, thinly validated groups
+array[2] matrix<lower=0, upper=1>[n_strata, n_own] has_own_effect;  // in the PPV; in the NPV
+int<lower=1> n_described;                                 // 1 puts central_prior on the central values
+vector<lower=0, upper=1>[n_described] described_share;    // or each stratum's share
 matrix[3, 3] central_prior;                               // prior: sensitivity, specificity, prevalence
 matrix[n_variables + pooled, 3] positive_share_sd_prior;  // prior: SDs of the log odds of a positive report
 int<lower=0, upper=n_variables + pooled> positive_share_sd_n_free;  //   how many are not fixed
@@ -44,6 +50,17 @@ int<lower=0, upper=2 * pooled> rate_slope_n_free;         //   how many are not 
 array[rate_slope_n_free] int<lower=1, upper=2 * pooled> rate_slope_free_at;  //   their positions
 vector[rate_slope_n_free] rate_slope_lower;               //   their lower bounds
 vector[rate_slope_n_free] rate_slope_upper;               //   their upper bounds
+matrix[n_listed_slopes, 3] listed_slope_prior;            // prior: slopes of part 1 on the log shares listed
+int<lower=0, upper=n_listed_slopes> listed_slope_n_free;  //   how many are not fixed
+array[listed_slope_n_free] int<lower=1, upper=n_listed_slopes> listed_slope_free_at;  //   their positions
+vector[listed_slope_n_free] listed_slope_lower;           //   their lower bounds
+vector[listed_slope_n_free] listed_slope_upper;           //   their upper bounds
+matrix[n_own, 3] own_effect_prior;                        // prior: those groups' effects on logit PPV or logit NPV
+int<lower=0, upper=n_own> own_effect_n_free;              //   how many are not fixed
+array[own_effect_n_free] int<lower=1, upper=n_own> own_effect_free_at;  //   their positions
+vector[own_effect_n_free] own_effect_lower;               //   their lower bounds
+vector[own_effect_n_free] own_effect_upper;               //   their upper bounds
+matrix[2, 2] listed_axes;                                 // the axes along which listed_slope is sampled
 matrix[n_strata, 3] guess;                                // each stratum's crude log odds, for speed alone
 matrix<lower=0>[n_strata, 3] information;                 // their precision
 matrix<lower=0>[n_contrasts, 3] contrast_information;     // the contrasts' precision

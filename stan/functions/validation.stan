@@ -26,10 +26,30 @@ matrix accuracy_measures(matrix cells) {
   return (cells * above) ./ (cells * below);
 }
 
-/** The log Jacobian from three log odds to the sensitivity, specificity and prevalence. */
-real log_jacobian_of_accuracy(vector log_odds) {
-  matrix[1, 4] cells = two_by_two(rep_matrix(log_odds', 1));
-  return sum(log(cells)) - log((cells[1, 1] + cells[1, 3]) * (cells[1, 2] + cells[1, 4]));
+/**
+ * The log Jacobian from the three central log odds to the sensitivity, specificity and prevalence
+ * of strata with these two_by_two cells and these shares of the people.
+ */
+real log_jacobian_of_accuracy(matrix cells, data vector share) {
+  vector[rows(cells)] positive = cells[:, 1] + cells[:, 2];
+  vector[rows(cells)] negative = cells[:, 3] + cells[:, 4];
+  row_vector[4] total = share' * cells;
+  return log(dot_product(share, positive .* negative))
+         + log(dot_product(share, cells[:, 1] .* cells[:, 2] ./ positive))
+         + log(dot_product(share, cells[:, 3] .* cells[:, 4] ./ negative))
+         - log((total[1] + total[3]) * (total[2] + total[4]));
+}
+
+/**
+ * The three log odds in a sample that favours false reports, or true ones. `log_ratio` is the log
+ * of the sampling rate of false reports over that of true ones: positive, then negative.
+ */
+matrix sampled_by_true_state(matrix log_odds, data matrix log_ratio) {
+  vector[rows(log_odds)] ppv = log_odds[:, 2] - log_ratio[:, 1];
+  vector[rows(log_odds)] npv = log_odds[:, 3] - log_ratio[:, 2];
+  vector[rows(log_odds)] positive = log_odds[:, 1] + log1p_exp(-ppv) - log1p_exp(-log_odds[:, 2])
+                                    - log1p_exp(-npv) + log1p_exp(-log_odds[:, 3]);
+  return append_col(positive, append_col(ppv, npv));
 }
 
 /**
@@ -69,15 +89,4 @@ vector variable_effects(vector contrast, data vector rank, data array[] int firs
     total += from_contrasts(contrast[first[v]:last[v]], rank[first[v]:last[v]])[level_of[v]];
   }
   return total;
-}
-
-/**
- * Two covariates, centred and turned until they are uncorrelated. Slopes that share a normal prior
- * about 0 give the same model as before the turn, and are easier to sample.
- */
-matrix on_principal_axes(vector first, vector second) {
-  vector[rows(first)] x = first - mean(first);
-  vector[rows(first)] y = second - mean(second);
-  real angle = 0.5 * atan2(2 * dot_product(x, y), dot_self(x) - dot_self(y));
-  return append_col(cos(angle) * x + sin(angle) * y, cos(angle) * y - sin(angle) * x);
 }

@@ -32,7 +32,7 @@ def small(request):
     counts, labels, variables = LAYOUTS[request.param]
     options = {"strata": list(labels), "count": "count", "priors": {"sensitivity": "beta(3,2)"}}
     data = twin.table(*counts, **labels)
-    return counts, labels, variables, fit(data, **options)
+    return counts, labels, variables, fit(data, pooling="plain", **options)
 
 
 @pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
@@ -78,7 +78,7 @@ def test_posterior_of_validated_people_alone_is_the_twins():
     counts = np.array([(2, 0, 0, 0, 2, 0), (1, 1, 0, 1, 1, 0), (0, 2, 0, 0, 2, 0)])
     listed = np.array([(0.1, 0.2), (0.4, 0.1), (0.9, 0.15)])
     data = twin.table(*counts, age="abc").assign(rate=np.repeat(listed, 3))
-    summary = fit(data, strata="age", count="count", rate="rate").summary()
+    summary = fit(data, strata="age", count="count", rate="rate", pooling="plain").summary()
     log_odds = twin.prior_log_odds(counts, [], 400_000, np.random.default_rng(1), listed=listed)
     with np.errstate(divide="ignore", invalid="ignore"):
         weight = np.nan_to_num(np.exp(twin.log_likelihood(counts, log_odds, listed)))
@@ -182,7 +182,7 @@ def test_rates_that_the_model_cannot_use_are_refused():
     data = twin.table((3, 2, 0, 1, 4, 0), (2, 2, 0, 0, 0, 0), age="ab").assign(rate=0.5)
     with pytest.raises(psm.InputError, match=r"rate of the negative reports of \[age=b\]"):
         fit(data.query("count > 0"), strata="age", count="count", rate="rate")
-    data.loc[0, "rate"] = 0.25
+    data = pd.concat([data, data[:1].assign(rate=0.25)])
     with pytest.raises(psm.InputError, match=r"varies among the positive reports of \[age=a\]"):
         fit(data, strata="age", count="count", rate="rate")
 

@@ -56,6 +56,14 @@ def test_design_reports_a_missed_target_and_bad_input():
     assert run("design", PROSTATE, "--budget", 3).exit_code == 2
 
 
+def test_design_takes_further_targets_and_gives_their_precision(tmp_path):
+    made = run("design", PROSTATE, "--ppv-se", 0.05, "--prevalence-se", 0.012, "--format", "csv")
+    (plan := tmp_path / "plan.csv").write_text(made.stdout)
+    asked = ["--quantity", "ppv", "--quantity", "prevalence", "--format", "json"]
+    errors = [found["standard_error"] for found in json.loads(run("design", plan, *asked).stdout)]
+    assert max(np.divide(errors, [0.05, 0.012])) == pytest.approx(0.995, abs=0.005)
+
+
 def test_the_simulator_is_repeatable_and_follows_its_plan():
     plan = twin.plan((40_000, 0.2, 0.7, 0.9, 0.5, 0.05), stratum="x")
     data = psm.simulate_validation(plan, sampling="fixed")

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from validation import twin
 
 import pystan_models as psm
+from pystan_models.analyses.validation.design.precision import Plan
 from pystan_models.studies.reproduction._validation_study import simulated_errors
+from pystan_models.tables.reading import as_table
 
 PROSTATE = psm.datasets.load("prostate_reports")
 UNLIKE = twin.plan((40_000, 0.3, 0.4, 0.7, 0.1, 0.1), (60_000, 0.2, 0.98, 0.99, 0.05, 0.02))
@@ -130,6 +132,65 @@ def test_designs_are_still_the_best_where_the_floor_decides(slack):
     assert design.cost == cost[variances[:, 1] <= target**2].min()
 
 
+def simulated(plan, estimator, studies=20_000):
+    """Standard errors of all five figures."""
+    rng, totals = np.random.default_rng(1), 0
+    for size, p, sn, sp, *rates in plan.to_numpy():
+        shares = [p * sn, (1 - p) * (1 - sp), p * (1 - sn), (1 - p) * sp]
+        people = rng.multinomial(int(size), shares, studies).reshape(-1, 2, 2)
+        if estimator == "unconditional":
+            totals += rng.binomial(people, np.c_[rates]) / np.c_[rates]
+            continue
+        reports = people.sum(axis=2)
+        drawn = np.round(reports * rates).astype(int)
+        cases = rng.hypergeometric(people[..., 0], people[..., 1], drawn) * reports / drawn
+        totals += np.dstack([cases, reports - cases])
+    return {name: x.std() for name, x in twin.measures(*totals.reshape(-1, 4).T).items()}
+
+
+@pytest.mark.parametrize("estimator", ["unconditional", "post-stratified"])
+def test_the_precision_of_every_figure_matches_simulation(estimator):
+    errors = psm.validation_precision(UNLIKE, estimator, quantities=twin.MEASURES)
+    assert errors.to_dict() == pytest.approx(simulated(UNLIKE, estimator), rel=4 / 200)
+
+
+@quietly
+@pytest.mark.parametrize("estimator", [*BOTH, "unconditional"])
+@pytest.mark.parametrize("kinds", [["prevalence"], ["ppv", "sensitivity"], twin.MEASURES[:4]])
+def test_designs_for_further_targets_are_the_best_of_every_design(kinds, estimator):
+    plan = twin.plan((45, 0.4, 0.7, 0.8), (50, 0.2, 0.85, 0.75), positive_cost=2, negative_cost=3)
+    known = Plan.read(as_table(plan)).of(kinds)
+    axes = [np.arange(2, round(n) + 1) for n in known.reports.ravel()]
+    samples = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2, 2)
+    validated = np.where(samples == known.reports.round(), known.reports, samples)
+    cost, variances = (samples @ [2, 3]).sum(axis=1), known.variance(estimator)(validated)
+    targets = np.sqrt(variances[-1]) * [1.3, 1.35, 1.25, 1.4][: len(kinds)]
+    aims = {f"{kind}_se": target for kind, target in zip(kinds, targets, strict=True)}
+    design = psm.design_validation(plan, estimator=estimator, **aims)
+    assert (design.standard_errors[kinds] <= targets).all()
+    assert design.cost == cost[(variances <= targets**2).all(axis=1)].min()
+    assert set(design.precision().dropna()["quantity"]) == set(kinds)
+    short = psm.design_validation(plan, estimator=estimator, budget=0.7 * design.cost, **aims)
+    best = (variances / targets**2).max(axis=1)[cost <= 0.7 * design.cost].min()
+    assert (short.standard_errors[kinds] / targets).max() ** 2 == pytest.approx(best)
+
+
+@quietly
+def test_a_design_for_the_ppv_alone_validates_no_negative(tmp_path):
+    plan = twin.plan((100_000, 0.1, 0.8, 1 - 2 / 90))  # a PPV of 0.8
+    design = psm.design_validation(plan, ppv_se=0.04)
+    assert design.table[SAMPLES].to_numpy().tolist() == [[100, 0]]  # 0.8 * 0.2 / 0.04**2
+    assert design.precision()["quantity"].tolist() == ["ppv"]
+    pd.testing.assert_series_equal(psm.validation_precision(design.table), design.standard_errors)
+    design.plot().savefig(tmp_path / "plot.png", dpi=20)
+    with pytest.raises(psm.InputError, match="sensitivity cannot be estimated"):
+        psm.validation_precision(design.table, quantities="sensitivity")
+    study = psm.simulate_validation(design.table, sampling="fixed", seed=1)
+    found = psm.fit_validation(study, "test", "reference", rate="rate", method="ml").summary()
+    assert found["quantity"].tolist() == ["ppv"]
+    assert found["sd"][0] == pytest.approx(0.04, rel=0.3)
+
+
 SHARE = st.sampled_from([0, 0.004, 0.3, 0.9, 1])
 
 
@@ -189,6 +250,8 @@ def test_dearer_reports_are_sampled_less_and_a_large_budget_is_not_wasted():
     [
         ({}, {}, "Give a target"),
         ({}, {"sensitivity_se": 5}, "Give a proportion"),
+        ({}, {"ppv_se": 0}, "ppv_se must be above 0"),
+        ({"sensitivity": 0, "specificity": 1}, {"ppv_se": 0.1}, "nobody is expected to have"),
         ({}, {"budget": np.nan}, "budget must be"),
         ({}, {"budget": 7}, "which costs 8"),
         ({}, {"budget": 99, "minimum": 1}, "minimum must be"),

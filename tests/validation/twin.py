@@ -53,7 +53,7 @@ def log_likelihood(counts, log_odds, listed=(1, 1)):
 
 
 def prior_log_odds(counts, variables, draws, rng, sensitivity=(1, 1), listed=None):
-    """Draws shaped (draw, stratum, 3) from the default priors, as docs/validation.md has them.
+    """Draws shaped (draw, stratum, 3) from the priors of plain pooling.
 
     ``listed`` holds the rates, shaped (stratum, report), of a table of validated people alone.
     """
@@ -110,3 +110,25 @@ def planned_variances(strata, rates, estimator):
             terms = np.maximum(terms, paper)
         variances.append(terms @ size / total**2)
     return np.stack(variances, axis=-1)
+
+
+def robust_prior_log_odds(counts, own, draws, rng):
+    """As `prior_log_odds` for one variable, by default. ``own`` is the mean and SD of the first
+    stratum's own effect on each predictive value.
+    """
+    hit, clear, risk = rng.beta(1.25, 0.75, draws), rng.random(draws), rng.beta(0.5, 0.5, draws)
+    log_odds = prior_log_odds(counts, [], draws, rng)
+    log_odds[:, 0, 1:] += rng.normal(*np.transpose(own), (draws, 2))
+    share = np.sum(counts, axis=1) / np.sum(counts)
+
+    def move(part, weight, total):
+        """All strata alike, until their weighted sum is the total."""
+        for step in 32 * 0.5 ** np.arange(24):
+            under = (weight * expit(log_odds[..., part])).sum(axis=1) < total
+            log_odds[..., part] += np.where(under, step, -step)[:, None]
+        return expit(log_odds[..., part])
+
+    positive = move(0, share, risk * hit + (1 - risk) * (1 - clear))
+    move(1, share * positive, risk * hit)
+    move(2, share * (1 - positive), (1 - risk) * clear)
+    return log_odds

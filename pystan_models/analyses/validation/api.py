@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
 import pandas as pd
 
@@ -10,14 +10,9 @@ from pystan_models.analyses.validation import checks, classical, model, report
 from pystan_models.analyses.validation.data import read_counts
 from pystan_models.analyses.validation.design import choice
 from pystan_models.analyses.validation.design.choice import ValidationDesign
-from pystan_models.analyses.validation.design.precision import (
-    KINDS,
-    RATES,
-    Plan,
-    estimator_named,
-    read_rates,
-)
+from pystan_models.analyses.validation.design.precision import Plan, estimator_named
 from pystan_models.analyses.validation.fitted import FittedValidation
+from pystan_models.analyses.validation.priors import ACCURACY, choose_priors, dominant_groups
 from pystan_models.analyses.validation.results import ValidationFit
 from pystan_models.arguments import refuse_if_classical
 from pystan_models.errors import warn
@@ -35,11 +30,15 @@ VALIDATION = Analysis(
     programs=[model.PROGRAM],
     pointwise=checks.pointwise,
     replicate=checks.replicate,
-    classical_estimates=lambda fitted, prob: classical.estimates(fitted.counts, prob),
+    classical_estimates=lambda fitted, prob: classical.estimates(
+        fitted.counts, fitted.quantities, prob
+    ),
     printed_rows=report.printed_rows,
     about=report.about,
     figures=report.figures,
     tables=report.tables,
+    for_release=model.for_release,
+    recorded_arguments=lambda fitted: {"pooling": "plain", **fitted.record.provenance["arguments"]},
 )
 
 
@@ -53,6 +52,7 @@ def fit_validation(
     count: str | None = None,
     rate: str | None = None,
     method: Literal["bayes", "ml"] = "bayes",
+    pooling: Literal["robust", "plain"] = "robust",
     priors: PriorsLike | None = None,
     prior_only: bool = False,
     **run: Unpack[Run],
@@ -67,34 +67,46 @@ def fit_validation(
             for each of their levels.
         count: The column with the number of people in each row.
         rate: The column with each person's known chance of being validated. With it, the table
-            may leave out those who were not: all of them, or none.
+            may leave out those who were not: all of them, or none. It may depend on the report,
+            on the true state, or on both.
         method: "bayes" pools strata partly, and suits sparse ones. "ml" is post-stratified, or
             weighted by the inverse of ``rate`` if that is given.
-        priors: Priors by name: ``sensitivity``, ``specificity`` and ``prevalence``. With several
-            strata these describe a central one, and there are also ``positive_share_sd``,
-            ``ppv_sd``, ``npv_sd``, ``slope`` and ``rate_slope``.
+        pooling: "robust" lets a large, thinly validated stratum differ widely from the others, and
+            its priors describe everyone. "plain" pools all strata alike, with flat priors on a
+            central one.
+        priors: Priors by name: ``sensitivity``, ``specificity`` and ``prevalence``. Several strata
+            add ``positive_share_sd``, ``ppv_sd``, ``npv_sd``, ``slope`` and ``rate_slope``, and may
+            add ``own_effect`` and ``listed_slope``.
     """
     if method == "ml":
         refuse_if_classical(priors=priors)
     counts, description, notes, doubts = read_counts(data, test, reference, strata, count, rate)
-    if method == "bayes":
-        estimator, how = "bayes", ", scaled up by known rates" if counts.sample_only else ""
-    elif rate is None:
-        estimator, how = "post-stratified", ", post-stratified"
-    else:
-        estimator, how = "weighted", ", weighted by known rates"
+    estimator = "bayes" if method == "bayes" else "post-stratified" if rate is None else "weighted"
     remarks, cautions = checks.of_counts(counts, estimator)
-    details, tables = (
-        {"levels": counts.strata.levels, "estimator": estimator},
-        {"counts": counts.to_table()},
-    )
-    study = Study(description + how, details, tables, notes + remarks, doubts + cautions)
+    details: dict[str, Any] = {"levels": counts.strata.levels, "estimator": estimator}
+    informed = False
+    if method == "bayes":
+        robust = pooling == "robust"
+        counts = counts.validated_alone() if counts.by_true_state else counts
+        counts = replace(counts, one_report=robust and not counts.people.any(axis=0).all())
+        model.require_usable_rates(counts, pooling)
+        dominant = dominant_groups(counts) if robust else []
+        chosen = choose_priors(counts, pooling, dominant, priors)
+        informed = not all(chosen[name][0].is_default for name in ACCURACY)
+        details |= {"pooling": pooling, "one_report": counts.one_report}
+        remarks += checks.of_dominant(dominant)
+        remarks += [] if prior_only else checks.pull_of_priors(counts, chosen)
+    details["quantities"], limits = checks.estimable(counts, informed)
+    how = {
+        "bayes": ", scaled up by known rates" if counts.sample_only else "",
+        "post-stratified": ", post-stratified",
+        "weighted": ", weighted by known rates",
+    }[estimator]
+    tables = {"counts": counts.to_table()}
+    study = Study(description + how, details, tables, notes + remarks, doubts + limits + cautions)
     if method == "ml":
         return FittedValidation.classical(study)
-    chosen = model.choose_priors(counts, priors)
-    if not prior_only:
-        study = replace(study, notes=[*study.notes, *checks.pull_of_priors(counts, chosen)])
-    return model.job(counts, chosen, study, prior_only)
+    return model.job(counts, chosen, dominant, study, prior_only)
 
 
 def design_validation(
@@ -102,6 +114,8 @@ def design_validation(
     *,
     sensitivity_se: float | None = None,
     specificity_se: float | None = None,
+    ppv_se: float | None = None,
+    prevalence_se: float | None = None,
     budget: float | None = None,
     sensitivity_weight: float | None = None,
     estimator: Literal["weighted", "post-stratified", "unconditional"] = "weighted",
@@ -118,6 +132,9 @@ def design_validation(
             specificity``, and optionally its name in ``stratum``. Validating a person costs
             ``positive_cost`` or ``negative_cost``, or ``cost`` for both, or else 1.
         sensitivity_se, specificity_se: The largest standard error wanted, such as 0.05.
+        ppv_se: The same for the positive predictive value. If it is the only target, no negative
+            report is validated.
+        prevalence_se: The same for the prevalence.
         budget: The most that may be spent.
         sensitivity_weight: With a budget alone, the design minimises this share of the variance of
             sensitivity plus the remaining share of that of specificity. The default is 0.5.
@@ -125,7 +142,8 @@ def design_validation(
         minimum: The smallest sample of each report in each stratum: 2 or more.
     """
     named = estimator_named(estimator)
-    asked = dict(zip(KINDS, (sensitivity_se, specificity_se), strict=True))
+    asked = {"sensitivity": sensitivity_se, "specificity": specificity_se}
+    asked |= {"ppv": ppv_se, "prevalence": prevalence_se}
     targets = {kind: value for kind, value in asked.items() if value is not None}
     choice.check_aims(targets, budget, sensitivity_weight, minimum)
     table = as_table(strata, "strata")
@@ -135,8 +153,10 @@ def design_validation(
 def validation_precision(
     strata: TableLike,
     estimator: Literal["weighted", "post-stratified", "unconditional"] = "weighted",
+    *,
+    quantities: str | Sequence[str] | None = None,
 ) -> pd.Series:
-    """The standard errors of the overall sensitivity and specificity under a sampling plan.
+    """The standard errors of the overall figures under a sampling plan.
 
     Args:
         strata: A DataFrame or file with a row per stratum: its ``size``; the ``prevalence``,
@@ -146,13 +166,17 @@ def validation_precision(
             stratum's number validated at its expectation; but no stratum is taken as more precise
             than post-stratifying would make it. "unconditional" lets that number vary too.
             "post-stratified" draws fixed numbers, and scales them up to the numbers of reports.
+        quantities: Any of "sensitivity", "specificity", "prevalence", "ppv" and "npv". By default
+            the first two; or the PPV alone, if every ``negative_rate`` is 0.
 
     Returns:
-        The standard errors, indexed ``sensitivity`` and ``specificity``.
+        The standard errors, indexed by quantity.
     """
     named = estimator_named(estimator)
     table = as_table(strata, "strata")
-    plan, rates = Plan.read(table, RATES), read_rates(table)
+    plan, rates = Plan.with_rates(
+        table, [quantities] if isinstance(quantities, str) else quantities
+    )
     for remark in [*table.notes, *plan.cautions(rates, named)]:
         warn(remark)
     return plan.standard_errors(rates, named)

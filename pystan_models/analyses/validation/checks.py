@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc
 
+from pystan_models.analyses.validation.classical import MEASURES, NON_CASE
 from pystan_models.analyses.validation.data import REPORTS, Counts, Weights
 from pystan_models.analyses.validation.fitted import FittedValidation
+from pystan_models.analyses.validation.priors import VALUES, Dominant
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
-from pystan_models.errors import InputError
+from pystan_models.errors import InputError, listing
 from pystan_models.inference.job import Job
 from pystan_models.inference.priors import Priors
 from pystan_models.reporting.text import counted
@@ -36,35 +38,66 @@ def of_counts(counts: Counts, estimator: str) -> tuple[list[str], list[str]]:
     sampled = counts.people > validated
     if counts.weights is not None and counts.all_validated:  # the others are not in the table
         sampled = ~(counts.weights.most == 1)
+    sampled = sampled & validated.any(axis=0)  # `estimable` speaks of a report with none at all
     for number, words in enumerate(("Nobody was", "Only one person was")):
         if (sparse := sampled & (validated == number)).any():
             consequence = _consequence(counts, estimator, number)
             cautions.append(
                 f"{words} validated among {counts.where(sparse)}. {consequence} {_SEE_ALL}"
             )
-    for r, value in enumerate(("PPV", "NPV")):
-        if not counts.people[:, r].any():
-            cautions.append(
-                f"The table has no {REPORTS[r]} report. If those people were left out of it, only "
-                f"the {('NPV', 'PPV')[r]} means anything."
-            )
-        elif estimator == "bayes" and not validated[:, r].any():
-            anywhere = " in any stratum" if len(validated) > 1 else ""
-            cautions.append(
-                f"No {REPORTS[r]} report was validated{anywhere}, so the {value}, "
-                "sensitivity, specificity and prevalence rest on the priors."
-            )
     if counts.weights is None and counts.all_validated:
         notes.append(
             "Everyone in the table was validated, so there is nothing to correct. If they are a "
-            "sample, add the others with a blank reference, or give the sampling rates as rate."
+            "sample, add the others with a blank reference, or give the sampling rates as rate. "
+            "Without those, a sample chosen by report gives only the predictive values, and one "
+            "chosen by true state only sensitivity and specificity."
         )
-    if counts.weights is not None and not counts.all_validated and estimator == "bayes":
+    if counts.by_true_state:
+        notes.append(
+            "The rates differ between cases and non-cases, so people were taken to be sampled by "
+            "their true state. The validated stand for everyone"
+            f"{'' if counts.all_validated else ', and the others served only to check the rates'}."
+        )
+    elif counts.weights is not None and not counts.all_validated and estimator == "bayes":
         notes.append(
             "The table has people who were not validated, so it was taken to list everyone, and "
             f"the rates were only checked. {_IF_ONLY_THE_CHOSEN}"
         )
     return notes, cautions + _check_rates(counts, estimator) + _worse_than_chance(counts)
+
+
+def estimable(counts: Counts, informed: bool) -> tuple[list[str], list[str]]:
+    """The measures to report, and a caution if the data cannot give them all.
+
+    ``informed`` says that the user gave a prior, which may stand in for a report's validation.
+    """
+    for r, report in enumerate(REPORTS):
+        own, other = VALUES[r].upper(), VALUES[1 - r]
+        rest = f"the {own}, sensitivity, specificity and prevalence"
+        only = f"{rest} cannot be estimated. Only the {other.upper()} is given."
+        if not counts.people[:, r].any():
+            return [other], [f"The table has no {report} report, so {only}"]
+        if not counts.validated[:, r].any():
+            words = f"{rest} rest on the priors." if informed else only
+            return list(MEASURES) if informed else [other], [
+                f"No {report} report was validated, so {words} To estimate them, have some "
+                f"validated among the {report} reports."
+            ]
+    if counts.all_validated and not counts.found[..., NON_CASE].any():
+        return ["sensitivity"], [
+            "Everyone in the table is a case, so only sensitivity can be estimated."
+        ]
+    return list(MEASURES), []
+
+
+def of_dominant(dominant: list[Dominant]) -> list[str]:
+    if not dominant:
+        return []
+    where = listing(f"the {REPORTS[group.report]} reports of [{group.name}]" for group in dominant)
+    return [
+        f"Few were validated, for their number, among {where}. They could hold most of the errors, "
+        "so they borrow little from the other strata. Validating more there would help most."
+    ]
 
 
 def pull_of_priors(counts: Counts, priors: Priors) -> list[str]:

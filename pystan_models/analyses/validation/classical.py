@@ -7,7 +7,7 @@ taken as gamma variables. For a plain proportion that gives the exact Clopper-Pe
 cell with no errors still allows for those that its sample could have missed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -114,7 +114,8 @@ class Weighted:
         return np.concatenate([total, squares, np.zeros_like(total[..., :1])], axis=2)
 
     def one_more(self, reference: int, groups: Groups) -> Floats:
-        most = self.weights.most
+        of_cell = self.weights.of_cell
+        most = self.weights.most if of_cell is None else of_cell[..., reference]
         elsewhere = np.nan_to_num(np.fmax.reduce(most, axis=0), nan=float(np.nanmax(most)))
         weight = np.where(np.isnan(most), elsewhere, most)
         change = np.zeros((*weight.shape, 5))
@@ -122,14 +123,15 @@ class Weighted:
         return change[groups.stratum]
 
 
-def estimates(counts: Counts, prob: float) -> pd.DataFrame:
+def estimates(counts: Counts, quantities: Sequence[str], prob: float) -> pd.DataFrame:
     """``quantity, group, term, estimate, sd, lower, upper``: weighted if there are known rates."""
     estimator: Estimator = Weighted(counts.weights) if counts.weights else PostStratified(counts)
     groups, tail = counts.strata.groups, (1 - prob) / 2
     observed = groups.total(estimator.moments())
     pushed = [_with_one_more(estimator, groups, reference) for reference in (CASE, NON_CASE)]
     parts = []
-    for quantity, (above, below) in MEASURES.items():
+    for quantity in quantities:
+        above, below = MEASURES[quantity]
         a, b, var_a, var_b, covariance = _sums(observed, above, below)
         with np.errstate(invalid="ignore"):
             estimate = a / (a + b)

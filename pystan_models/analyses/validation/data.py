@@ -1,7 +1,7 @@
 """A finished validation study, checked and collapsed to counts by stratum and report."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -25,12 +25,14 @@ class Weights(NamedTuple):
     Attributes:
         total, squares: Their sums over validated people, shaped like `Counts.found`.
         least, most: Their range in each stratum and report; NaN where no row gives a rate.
+        of_cell: If they depend on the true state, that of each cell of `Counts.found`, or NaN.
     """
 
     total: Floats
     squares: Floats
     least: Floats
     most: Floats
+    of_cell: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,7 @@ class Counts:
         weights: Present if the sampling rates were given.
         rows: Each row's stratum, whether its report is negative, its reference result and its
             people. They are never saved.
+        one_report: Whether a report that nobody has is taken to have been left out of the table.
     """
 
     strata: Strata
@@ -51,6 +54,7 @@ class Counts:
     found: Ints
     weights: Weights | None = None
     rows: tuple[Ints, Ints, Ints, Ints] | None = None
+    one_report: bool = False
 
     @property
     def validated(self) -> Ints:
@@ -73,11 +77,42 @@ class Counts:
         )
 
     @property
+    def by_true_state(self) -> bool:
+        """Whether cases and non-cases with the same report were sampled at different rates."""
+        return self.weights is not None and self.weights.of_cell is not None
+
+    @property
+    def listed_cells(self) -> Floats:
+        """The share of each cell of ``found`` that is in the table, or NaN if that is unknown."""
+        share, weights = np.ones(self.found.shape), self.weights
+        if weights is not None and self.all_validated:
+            share /= weights.most[..., None] if weights.of_cell is None else weights.of_cell
+        if self.one_report:
+            share[:, ~self.people.any(axis=0)] = SMALLEST_RATE
+        return share
+
+    @property
     def listed(self) -> Floats:
-        """The share of each stratum's positive and negative reports that is in the table."""
+        """That share of each stratum's true positives and true negatives."""
+        return np.array(self.listed_cells.diagonal(axis1=1, axis2=2))
+
+    @property
+    def listed_errors(self) -> Floats:
+        """And of its false positives and false negatives."""
+        return self.listed_cells[:, [0, 1], [1, 0]]
+
+    @property
+    def reports(self) -> Floats:
+        """The people with each report, in the table or not, shaped like ``people``."""
         if self.weights is None or not self.all_validated:
-            return np.ones(self.people.shape)
-        return 1 / self.weights.most
+            return self.people.astype(float)
+        return np.asarray(self.weights.total.sum(axis=2))
+
+    def validated_alone(self) -> Self:
+        assert self.rows is not None
+        stratum, negative, truth, size = self.rows
+        rows = stratum, negative, truth, size * (truth != NOT_DONE)
+        return replace(self, people=self.validated, rows=rows)
 
     def where(self, mask: Bools) -> str:
         """Strata and reports, given as a mask shaped like ``people``, in words."""
@@ -91,20 +126,26 @@ class Counts:
             {
                 f"{name}_{k}": column
                 for name, values in arrays.items()
+                if values is not None
                 for k, column in enumerate(values.reshape(len(self.people), -1).T)
             }
         )
 
     @classmethod
-    def from_table(cls, table: pd.DataFrame, levels: Mapping[str, Sequence[str]]) -> Self:
+    def from_table(
+        cls, table: pd.DataFrame, levels: Mapping[str, Sequence[str]], one_report: bool = False
+    ) -> Self:
         def read(name: str) -> Any:
             values = table.filter(regex=f"^{name}_").to_numpy()
-            return values.reshape(-1, 2, 2) if name in ("found", "total", "squares") else values
+            by_cell = name in ("found", "total", "squares", "of_cell")
+            return values.reshape(-1, 2, 2) if by_cell else values
 
-        weights = Weights(*map(read, Weights._fields)) if "total_0" in table else None
-        return cls(
-            Strata(levels, read("codes").astype(int)), read("people"), read("found"), weights
+        saved = [read(name) for name in Weights._fields if f"{name}_0" in table]
+        strata, weights = (
+            Strata(levels, read("codes").astype(int)),
+            Weights(*saved) if saved else None,
         )
+        return cls(strata, read("people"), read("found"), weights, one_report=one_report)
 
 
 def read_counts(
@@ -123,7 +164,7 @@ def read_counts(
     columns = {name: table.labels(name) for name in variables}
     size = table.counts(count)
     validated = truth != NOT_DONE
-    weight = None if rate is None else _read_weights(table, rate, validated & (size > 0))
+    weight = None if rate is None else _read_weights(table, rate, validated & (size > 0), report)
     table.check()
 
     layout, stratum = Strata.of(columns, size)
@@ -139,9 +180,9 @@ def read_counts(
     table.check()
 
     negative = 1 - report
+    cell = 2 * negative + (truth == 0)
 
     def by_outcome(values: Floats | Ints) -> Floats:
-        cell = 2 * negative + (truth == 0)
         return layout.tally(stratum, cell, values * validated, 4).reshape(-1, 2, 2)
 
     weights = None
@@ -151,10 +192,11 @@ def read_counts(
         for k, (name, column) in enumerate(columns.items()):
             level = pd.Index(column.levels).get_indexer(layout.levels[name])
             own &= level[layout.codes[stratum, k]] == column.codes
-        ends = pd.Series(weight).where(own).groupby(2 * stratum + negative).agg(["min", "max"])
-        least, most = ends.reindex(range(2 * len(layout))).to_numpy().T.reshape(2, -1, 2)
-        known = np.nan_to_num(weight)
-        weights = Weights(by_outcome(size * known), by_outcome(size * known**2), least, most)
+        given, known = np.where(own, weight, np.nan), np.nan_to_num(weight)
+        ends = _ranges(given, 2 * stratum + negative, (len(layout), 2))
+        of_cells = _ranges(given[validated], (4 * stratum + cell)[validated], (len(layout), 2, 2))
+        sums = by_outcome(size * known), by_outcome(size * known**2)
+        weights = Weights(*sums, ends[0], ends[1], _by_true_state(ends, of_cells))
 
     table.note_if_uncounted(count)
     notes = list(table.notes)
@@ -169,8 +211,38 @@ def read_counts(
     return counts, _describe(counts, len(table)), notes, doubts_about_ids(table, columns, size)
 
 
-def _read_weights(table: Table, rate: str, needed: Bools) -> Floats:
+def _ranges(weight: Floats, place: Ints, shape: tuple[int, ...]) -> Floats:
+    """The least and the most weight in each place, shaped (2, *shape)."""
+    ends = pd.Series(weight).groupby(place).agg(["min", "max"]).reindex(range(np.prod(shape)))
+    return np.asarray(ends.to_numpy(dtype=float).T.reshape(2, *shape))
+
+
+def differ(one: Floats, other: Floats) -> Bools:
+    """Where two weights are both known, and differ by more than rounding."""
+    return np.asarray(np.maximum(one, other) > np.minimum(one, other) * (1 + 1e-6))
+
+
+def _by_true_state(of_reports: Floats, of_cells: Floats) -> Floats | None:
+    """Each cell's weight, if the true state is all that makes a report's weights vary.
+
+    Both arguments are `_ranges`. A cell that no row gives has the weight of the other report with
+    its true state, if the report never matters; or else the one that it has in every other stratum.
+    """
+    least, most = of_cells
+    among_validated = np.array([np.fmin.reduce(least, axis=2), np.fmax.reduce(most, axis=2)])
+    otherwise = differ(least, most).any() or differ(of_reports, among_validated).any()
+    if otherwise or not differ(most[..., 0], most[..., 1]).any():
+        return None
+    if not differ(most[:, 0], most[:, 1]).any():
+        most = np.where(np.isnan(most), most[:, ::-1], most)
+    low, high = np.fmin.reduce(most, axis=0), np.fmax.reduce(most, axis=0)
+    return np.where(np.isnan(most) & ~differ(low, high), high, most)
+
+
+def _read_weights(table: Table, rate: str, needed: Bools, report: Ints) -> Floats:
     rates = table.numbers(rate, lower=0, upper=1, missing_ok=True)
+    # A study of one report may give the other a rate of 0.
+    rates = np.where((rates == 0) & ~np.isin(report, report[needed]), np.nan, rates)
     table.flag(
         rate,
         (rates >= 0) & (rates < SMALLEST_RATE),

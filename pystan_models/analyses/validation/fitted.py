@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
+from pystan_models.analyses.validation.classical import MEASURES
 from pystan_models.analyses.validation.data import Counts
 from pystan_models.arrays import Floats, Ints
 from pystan_models.inference.fitted import Fitted
@@ -15,7 +16,17 @@ class FittedValidation(Fitted):
 
     @cached_property
     def counts(self) -> Counts:
-        return Counts.from_table(self.tables["counts"], self.details["levels"])
+        one_report = self.details.get("one_report", False)
+        return Counts.from_table(self.tables["counts"], self.details["levels"], one_report)
+
+    @property
+    def quantities(self) -> list[str]:
+        """The measures that the study can estimate."""
+        return list(self.details.get("quantities", MEASURES))
+
+    @property
+    def pooling(self) -> str:
+        return str(self.details.get("pooling", "plain"))
 
     def cell_probabilities(self, at: Ints) -> Floats:
         """The two by two table that the likelihood uses: (draw, stratum, report, reference)."""
@@ -26,7 +37,7 @@ class FittedValidation(Fitted):
     def cells_by_formula(self, at: Ints) -> Floats:
         """The bundled model's, for a fit that did not keep Stan's."""
         positive, ppv, npv = np.moveaxis(self.draws("log_odds")[at], 2, 0)
-        positive = positive + np.log(np.divide(*self.counts.listed.T))
         sides = np.array([1, -1])
         report, case = positive[..., None] * sides, np.dstack([ppv, -npv])
-        return np.asarray(expit(report)[..., None] * expit(case[..., None] * sides))
+        cells = expit(report)[..., None] * expit(case[..., None] * sides) * self.counts.listed_cells
+        return np.asarray(cells / cells.sum(axis=(2, 3), keepdims=True))

@@ -4,7 +4,9 @@ import pandas as pd
 
 from pystan_models.analyses.validation.data import Counts
 from pystan_models.analyses.validation.fitted import FittedValidation
+from pystan_models.analyses.validation.priors import dominant_groups
 from pystan_models.analyses.validation.results import ValidationFit
+from pystan_models.errors import listing
 from pystan_models.inference.analysis import Figures, Tables
 from pystan_models.reporting.report import About
 
@@ -22,6 +24,8 @@ _OTHERS = {
     "npv_sd": "how much the log odds of the NPV vary between strata",
     "slope": "how a predictive value's log odds follow those of a positive report, across strata",
     "rate_slope": "how a predictive value's log odds follow the log of the share validated",
+    "listed_slope": "how the log odds of a positive report follow the log of a sampling rate",
+    "own_effect": "how a large, thinly validated group's predictive value differs, in log odds",
 }
 
 
@@ -40,13 +44,15 @@ def tables(fit: ValidationFit, interval: str, prob: float) -> Tables:
 
 
 def about(fitted: FittedValidation) -> About:
-    return about_study(fitted.counts, fitted.details["estimator"])
+    return about_study(fitted.counts, fitted.details["estimator"], fitted.pooling)
 
 
-def about_study(counts: Counts, estimator: str) -> About:
+def about_study(counts: Counts, estimator: str, pooling: str = "plain") -> About:
     several, sampled = len(counts.people) > 1, counts.sample_only or not counts.all_validated
     assumptions = ["The reference is perfect."]
-    if sampled:
+    if counts.by_true_state:
+        assumptions.append("Who was validated depends on the disease only through the given rates.")
+    elif sampled:
         assumptions.append(
             f"{'Within a stratum, who' if several else 'Who'} was validated depends on the report, "
             "but not otherwise on the disease. That includes people who were chosen and could not "
@@ -61,10 +67,17 @@ def about_study(counts: Counts, estimator: str) -> About:
     assumptions.append(
         "People are independent of one another: relatives or clusters are not allowed for."
     )
+    method = _method(counts, estimator)
     if several and estimator == "bayes":
-        assumptions.append("Strata with few validated people resemble the others.")
+        small = "Small strata" if pooling == "robust" else "Strata"
+        assumptions.append(f"{small} with few validated people resemble the others.")
+    if pooling == "robust" and (dominant := dominant_groups(counts)):
+        names = listing(dict.fromkeys(f"[{group.name}]" for group in dominant), 20)
+        method += f" Being large and thinly validated, {names} also had a wide effect of its own."
 
     design = "A sample stratified by report was validated (Rizzo et al.)."
+    if counts.by_true_state:
+        design = "People were sampled at known rates that depended on their true state."
     source = (
         "Rizzo L, Graubard B, DiGaetano R, Wideroff L. Establishing sampling rates for the "
         "Family History of Cancer Validation Study."
@@ -75,8 +88,8 @@ def about_study(counts: Counts, estimator: str) -> About:
         _SHARES | _OTHERS,
         list(_SHARES),
         assumptions,
-        f"{design if sampled else 'Everyone was validated.'} {_method(counts, estimator)}",
-        [source] if sampled else [],
+        f"{design if sampled else 'Everyone was validated.'} {method}",
+        [source] if sampled and not counts.by_true_state else [],
     )
 
 
@@ -96,7 +109,7 @@ def _method(counts: Counts, estimator: str) -> str:
             return f"{words} allowed for the known sampling rates."
         return (
             f"{words} and the sizes of the strata allowed for the known sampling rates. That "
-            "share's log odds had slopes on the log rates, with Normal(0, 2) priors."
+            "share's log odds had slopes on the log rates."
         )
     if estimator == "weighted" and (counts.sample_only or not counts.all_validated):
         return "We weighted each validated person by the inverse of their chance of validation."

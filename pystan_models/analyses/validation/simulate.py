@@ -25,7 +25,7 @@ def simulate_validation(
         strata: A DataFrame or file with a row per stratum: ``size, prevalence, sensitivity,
             specificity, positive_rate, negative_rate``. A design's table has them.
         sampling: "independent" validates each person with the chance ``rate``. "fixed" validates
-            that share of each stratum's reports, rounded, and at least two.
+            that share of each stratum's reports, rounded, and at least two unless it is 0.
         seed: Makes the table repeatable. It is kept in the table's ``attrs``.
     """
     check_choice("sampling", sampling, ("independent", "fixed"))
@@ -53,7 +53,7 @@ def simulate_validation(
     if sampling == "fixed":
         alike = pd.Series(lot).groupby(2 * stratum + positive)
         people = alike.transform("size").to_numpy()
-        sample = np.minimum(np.maximum(np.round(rate * people), 2), people)
+        sample = np.minimum(np.maximum(np.round(rate * people), 2 * (rate > 0)), people)
         chosen, rate = alike.rank(method="first").to_numpy() <= sample, sample / people
     simulated = pd.DataFrame(
         {

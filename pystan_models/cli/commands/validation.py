@@ -16,20 +16,29 @@ _DESIGN: derived.Adjustments = {
 }
 
 
-def _design(estimator: Any, table: str, format: str, plot: str | None, **values: Any) -> None:
+def _design(
+    estimator: Any,
+    quantity: tuple[str, ...],
+    table: str,
+    format: str,
+    plot: str | None,
+    **values: Any,
+) -> None:
     output.check_destinations([], [plot], [values["strata"]])
     plan = reading.read_one(values, "strata")
     aims = {name: value for name, value in values.items() if value is not None}
     if not aims and plan.has("positive_rate") and plan.has("negative_rate"):
-        errors = psm.validation_precision(plan, estimator)
+        errors = psm.validation_precision(plan, estimator, quantities=quantity)
         output.write_table(errors.rename_axis("quantity").reset_index(), format)
         if plot:
             from pystan_models.analyses.validation.design.plots import given_rates
             from pystan_models.reporting import plots
 
-            plots.save(given_rates(plan, estimator), plot)
+            plots.save(given_rates(plan, estimator, quantity), plot)
         return
 
+    if quantity:
+        raise click.UsageError("--quantity is for given rates. For a design, give it a target.")
     design = psm.design_validation(plan, estimator=estimator, **aims)
     tables = {"strata": design.table, "precision": design.precision()}
     if format == "table":
@@ -82,6 +91,12 @@ COMMANDS = [
         callback=_design,
         params=[
             *derived.parameters("design_validation", _DESIGN),
+            options.option(
+                "--quantity",
+                "A figure whose standard error is wanted at the given rates; may be repeated.",
+                type=click.Choice(["sensitivity", "specificity", "prevalence", "ppv", "npv"]),
+                multiple=True,
+            ),
             choice("--table", "The table of a design that CSV holds.", ("strata", "precision")),
             options.FORMAT,
             options.PLOT,

@@ -1,13 +1,13 @@
 """Optimal numbers to validate: first as real numbers, by Lagrange's method, and then whole.
 
-A trade-off between cost and the two variances is met by numbers proportional to
+A trade-off between cost and the variances is met by numbers proportional to
 sqrt(variance / cost), cut off at their bounds. Searching over trade-offs gives the real optimum.
 A beam search, stratum by stratum, then picks the best whole numbers from those near it.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -18,6 +18,7 @@ from pystan_models.arrays import Floats
 
 _COMBINATIONS = 2_000_000  # of whole numbers, tried in all
 _STEPS = 4  # toward the point where a variance meets its floor
+_ROUNDS = 40  # of balancing two variances, when there are more
 _MARGIN = 1e-12  # relative, for rounding in sums
 
 # Marks designs by their costs and variances: lower is better, and infinite is not allowed.
@@ -57,12 +58,16 @@ class Allocation:
 
     def cheapest(self, limits: Floats) -> Floats:
         """The cheapest samples whose variances are within limits that validating everyone meets."""
-        scales = 1 / limits
+        if not (scales := 1 / limits).any():
+            return self.least
 
         def meeting(mix: Floats) -> tuple[Floats, Floats]:
             return self._along(mix, lambda n: 1 - float(mix @ self.variances(n)))
 
-        real, prices = self._balanced(meeting, scales)
+        # Where the balance is not exact, the worst of them must still be within its limit.
+        _, prices = self._balanced(meeting, scales)
+        mix = prices * scales.max() / prices.max()
+        real, prices = self._along(mix, lambda n: 1 - float((scales * self.variances(n)).max()))
 
         def judge(cost: Floats, variances: Floats) -> Floats:
             return np.where((variances <= limits).all(axis=-1), cost, np.inf)
@@ -78,13 +83,15 @@ class Allocation:
         if len(aims) == 1:
             real, prices = spending(aims[0])
         else:
-            real, prices = self._balanced(spending, aims.diagonal())
+            real, prices = self._balanced(spending, aims.sum(axis=0))
 
         def judge(cost: Floats, variances: Floats) -> Floats:
             within = cost <= budget * (1 + _MARGIN)
             return np.where(within, (variances @ aims.T).max(axis=-1), np.inf)
 
-        return self._whole(real, prices, judge, np.eye(3)[0], [self.least, np.floor(real)])
+        return self._whole(
+            real, prices, judge, np.append(1, 0 * prices), [self.least, np.floor(real)]
+        )
 
     def _at(self, prices: Floats) -> Floats:
         """The real samples that minimise cost + prices @ variances.
@@ -128,7 +135,7 @@ class Allocation:
         top = self.most
         sample = np.clip(np.sqrt(each / self.cost), self.least, top)
         for _ in range(100 * shared.any()):  # each round takes the shared term as a further cost
-            further = shared / sample.sum(axis=1) ** 2
+            further = shared / np.maximum(sample.sum(axis=1), _MARGIN) ** 2
             before = sample
             sample = np.clip(np.sqrt(each / (self.cost + further[:, None])), self.least, top)
             if (before - sample).max() < 1e-4:
@@ -149,24 +156,38 @@ class Allocation:
     def _balanced(
         self, solve: Callable[[Floats], tuple[Floats, Floats]], scales: Floats
     ) -> tuple[Floats, Floats]:
-        """The solution for the mix of the two scaled variances that makes the larger least."""
-        if not scales.all():
-            return solve(scales)
+        """The solution for the mix of the scaled variances that makes the largest least.
 
-        def mix(log_odds: float) -> Floats:
-            return np.asarray(scales / (1 + np.exp([-log_odds, log_odds])))
+        Each round moves weight between the largest and the least that has any, until they are
+        equal or one has it all. Two variances need one round.
+        """
+        weights = (scales > 0) / np.count_nonzero(scales)
 
-        def gap(log_odds: float) -> float:
-            return float(np.diff(scales * self.variances(solve(mix(log_odds))[0]))[0])
+        def ratios(weights: Floats) -> Floats:
+            return np.asarray(scales * self.variances(solve(scales * weights)[0]))
 
-        return solve(mix(_root(gap, -25, 25)))
+        def moved(pair: list[int], log_odds: float) -> Floats:
+            new = weights.copy()
+            new[pair] = weights[pair].sum() / (1 + np.exp([-log_odds, log_odds]))
+            return new
+
+        def gap(pair: list[int], log_odds: float) -> float:
+            return float(np.diff(ratios(moved(pair, log_odds))[pair])[0])
+
+        for _ in range(_ROUNDS if np.count_nonzero(scales) > 2 else 1):
+            now = ratios(weights)
+            pair = [int(now.argmax()), int(np.where(weights > 1e-9, now, np.inf).argmin())]
+            if now[pair[1]] >= now[pair[0]] * (1 - 1e-6):
+                break
+            weights = moved(pair, _root(partial(gap, pair), -25, 25))
+        return solve(scales * weights)
 
     def _whole(
         self, real: Floats, prices: Floats, judge: _Judge, held: Floats, safe: list[Floats]
     ) -> Floats:
         """The whole samples that are judged lowest: some near the real optimum, or a safe one.
 
-        ``held`` weights the totals (cost, and two variances) that must stay near the real ones.
+        ``held`` weights the totals (cost, and each variance) that must stay near the real ones.
         """
         n_strata = len(real)
         n_options = int(np.clip(2000 // n_strata, 25, 1000))
@@ -180,11 +201,12 @@ class Allocation:
 
         # Strata with most room come last, to make up for the rounding of the others.
         order = np.argsort(np.minimum(real - self.least, self.most - real).sum(axis=1))
-        totals, aim, trail = np.zeros((1, 3)), np.zeros(3), []
+        totals, aim, trail = np.zeros((1, len(worth))), np.zeros(len(worth)), []
         for left, h in zip(range(n_strata - 1, -1, -1), order, strict=True):
             offered = np.flatnonzero(allowed[:, h])
             offered = offered[np.argsort(parts[offered, h] @ worth, kind="stable")[:n_options]]
-            totals, aim = (totals[:, None] + parts[offered, h]).reshape(-1, 3), aim + ideal[h]
+            totals = (totals[:, None] + parts[offered, h]).reshape(-1, len(worth))
+            aim = aim + ideal[h]
             if left:
                 drift = abs(totals - aim) @ held
                 kept = np.argsort(totals @ worth + drift / (1 + left), kind="stable")[:n_kept]
@@ -201,7 +223,7 @@ class Allocation:
         return np.asarray(found[np.argmin(marks)])
 
     def _parts(self, samples: Floats) -> Floats:
-        """Each stratum's cost and two variances, shaped (..., stratum, 3)."""
+        """Each stratum's cost and then its variances, shaped (..., stratum, 1 + kind)."""
         variances = self.variance.by_stratum(self.validated(samples)).swapaxes(-1, -2)
         return np.concatenate([(samples * self.cost).sum(axis=-1)[..., None], variances], axis=-1)
 

@@ -34,7 +34,8 @@ class ValidationDesign:
         table: A row per stratum: what was assumed, and for each of ``positive`` and ``negative``
             its expected ``_reports``, the ``_cost`` of one, the ``_sample`` and the ``_rate``. It
             can be passed to `validation_precision` and `simulate_validation`.
-        standard_errors: Those of the overall sensitivity and specificity.
+        standard_errors: Those of the overall sensitivity and specificity, and of any other target.
+            A design for the PPV alone has only that.
         cost: The total.
         targets: The standard errors that were asked for.
         targets_met: Whether the design meets them all.
@@ -65,12 +66,12 @@ class ValidationDesign:
         plan, rates = self._plan, self.table[list(RATES)].to_numpy()
         return pd.DataFrame(
             {
-                "quantity": KINDS,
+                "quantity": plan.kinds,
                 "assumed": plan.accuracy,
-                "target": [self.targets.get(kind, math.nan) for kind in KINDS],
+                "target": [self.targets.get(kind, math.nan) for kind in plan.kinds],
                 "standard_error": self.standard_errors,
                 "if_post_stratified": plan.standard_errors(rates, "post-stratified"),
-                "if_all_validated": plan.standard_errors(np.ones_like(rates), self.estimator),
+                "if_all_validated": plan.standard_errors(np.ceil(rates), self.estimator),
             }
         ).reset_index(drop=True)
 
@@ -96,7 +97,7 @@ class ValidationDesign:
 
     @property
     def _plan(self) -> Plan:
-        return Plan.read(as_table(self.table))
+        return Plan.read(as_table(self.table)).of(list(self.standard_errors.index))
 
 
 def choose(
@@ -108,17 +109,20 @@ def choose(
     minimum: int,
 ) -> ValidationDesign:
     """The best design for a table of strata, with a warning for each doubt about it."""
-    plan, cost = Plan.read(table), _read_costs(table)
-    problem = Allocation(plan.variance(estimator), plan.reports, cost, np.zeros_like(cost))
+    positives_alone = list(targets) == ["ppv"]
+    plan = Plan.read(table).of(["ppv"] if positives_alone else [*KINDS, *targets])
+    cost, sampled = _read_costs(table), np.array([1.0, not positives_alone])
+    reports = plan.reports * sampled
+    problem = Allocation(plan.variance(estimator), reports, cost, np.zeros_like(cost))
     problem = replace(problem, least=np.minimum(minimum, problem.most))
     if budget is not None and budget * (1 + 1e-12) < problem.spent(problem.least):
         raise InputError(
             f"A budget of {budget:,.10g} cannot buy {minimum} of each report in each stratum, "
             f"which costs {problem.spent(problem.least):,.10g}. Raise it, or merge strata."
         )
-    limits = np.array([targets.get(kind, math.inf) for kind in KINDS]) ** 2
-    sample, cautions = _solve(problem, limits, budget, sensitivity_weight)
-    rates = np.where(sample < problem.most, sample / np.maximum(plan.reports, 1), 1.0)
+    limits = np.array([targets.get(kind, math.inf) for kind in plan.kinds]) ** 2
+    sample, cautions = _solve(problem, plan.kinds, limits, budget, sensitivity_weight)
+    rates = np.where(sample < problem.most, sample / np.maximum(reports, 1), sampled)
     errors = plan.standard_errors(rates, estimator)
     cautions += plan.cautions(rates, estimator)
     for caution in cautions:
@@ -148,7 +152,10 @@ def check_aims(
     targets: Mapping[str, float], budget: float | None, weight: float | None, minimum: int
 ) -> None:
     if not targets and budget is None:
-        raise InputError("Give a target (sensitivity_se, specificity_se), a budget, or both.")
+        raise InputError(
+            "Give a target (sensitivity_se, specificity_se, ppv_se, prevalence_se), a budget, or "
+            "both."
+        )
     for kind, value in targets.items():
         if not (isinstance(value, Real) and 1e-12 < value <= 0.5):
             raise InputError(
@@ -185,7 +192,11 @@ def _read_costs(table: Table) -> Floats:
 
 
 def _solve(
-    problem: Allocation, limits: Floats, budget: float | None, weight: float | None
+    problem: Allocation,
+    kinds: Sequence[str],
+    limits: Floats,
+    budget: float | None,
+    weight: float | None,
 ) -> tuple[Floats, list[str]]:
     """The samples, and a caution for each target that they miss."""
     if budget is not None and np.isinf(limits).all():
@@ -195,7 +206,7 @@ def _solve(
     best = problem.variances(problem.most)
     beyond = limits * (1 + 1e-9) < best
     cautions = [
-        f"No design gives {KINDS[k]} a standard error of {np.sqrt(limits[k]):.3g}: validating "
+        f"No design gives {kinds[k]} a standard error of {np.sqrt(limits[k]):.3g}: validating "
         f"everyone gives {np.sqrt(best[k]):.3g}. That target needs a study of "
         f"{best[k] / limits[k]:.3g} times the size."
         for k in np.flatnonzero(beyond)
@@ -207,7 +218,7 @@ def _solve(
         aim = "The best that can be had" if beyond.any() else "Meeting the targets"
         cautions.append(
             f"{aim} costs {problem.spent(sample):,.10g}, which is over the budget. This design "
-            "makes the larger ratio of standard error to target as small as the budget allows."
+            "makes the largest ratio of standard error to target as small as the budget allows."
         )
         sample = problem.most_precise(budget, np.diag(1 / limits)[np.isfinite(limits)])
     return sample, cautions
@@ -215,9 +226,15 @@ def _solve(
 
 def _remarks(plan: Plan, rates: Floats, minimum: int, errors: pd.Series) -> list[str]:
     remarks = []
-    if (few := np.argwhere(plan.reports < minimum)).size:
+    if (few := np.argwhere((plan.reports < minimum) & (rates > 0))).size:
         places = listing(f"{plan.assumed['stratum'][h]} ({REPORTS[r]})" for h, r in few)
         remarks.append(f"Fewer than {minimum} reports are expected in {places}: validate them all.")
+    if not rates[:, 1].any():
+        return [
+            *remarks,
+            "No negative report is validated, so the study will give the PPV alone. For the other "
+            "figures, add a target for one of them.",
+        ]
     seen, in_class = (plan.expected * rates[..., None]).sum(axis=0), plan.expected.sum(axis=(0, 1))
     for k, mistake in enumerate(("false negative", "false positive")):
         kind, r = KINDS[k], 1 - k

@@ -1,20 +1,20 @@
 """How the precision of a planned study depends on each sampling rate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from pystan_models.analyses.validation.data import REPORTS
-from pystan_models.analyses.validation.design.precision import KINDS, Plan, read_rates
+from pystan_models.analyses.validation.design.precision import Plan
 from pystan_models.arrays import Floats
 from pystan_models.reporting import plots
 from pystan_models.tables.table import Table
 
 
-def given_rates(table: Table, estimator: str) -> Figure:
+def given_rates(table: Table, estimator: str, kinds: Sequence[str] | None) -> Figure:
     """`rate_curves` about the rates in a table of strata."""
-    return rate_curves(Plan.read(table), read_rates(table), estimator, {})
+    return rate_curves(*Plan.with_rates(table, kinds), estimator, {})
 
 
 def rate_curves(plan: Plan, rates: Floats, estimator: str, targets: Mapping[str, float]) -> Figure:
@@ -23,19 +23,19 @@ def rate_curves(plan: Plan, rates: Floats, estimator: str, targets: Mapping[str,
     shown = np.sort(np.argsort(-validated.sum(axis=1), kind="stable")[: len(plots.COLOURS)])
     some = f" ({len(shown)} largest of {len(rates):,} strata)" if len(shown) < len(rates) else ""
     title = f"Standard errors of the {estimator} estimator as one rate is changed{some}"
-    made, panels = plots.figure(title, columns=2, size=(10, 4))
+    made, panels = plots.figure(title, columns=len(plan.kinds), size=(2 + 4 * len(plan.kinds), 4))
     chosen = np.sqrt(variance(validated))
-    grid = np.geomspace(min(0.05, rates[shown].min() / 2), 1, 120)
+    grid = np.geomspace(min(0.05, rates[shown][rates[shown] > 0].min() / 2), 1, 120)
     names = plots.labels(plan.assumed["stratum"].iloc[shown], 24)
     for shade, h in enumerate(shown):
-        for r, report in enumerate(REPORTS):
+        for r, report in enumerate(REPORTS if rates[:, 1].any() else REPORTS[:1]):
             varied = np.repeat(validated[None], len(grid), axis=0)
             varied[:, h, r] = grid * plan.reports[h, r]
             name = f"{report} reports, {names[shade]}"
             for axes, curve, at in zip(panels, np.sqrt(variance(varied)).T, chosen, strict=True):
                 axes.plot(grid, curve, ("-", "--")[r], color=plots.colour(shade), label=name)
                 axes.plot(rates[h, r], at, "o", color=plots.colour(shade), ms=5)
-    for axes, kind, at in zip(panels, KINDS, chosen, strict=True):
+    for axes, kind, at in zip(panels, plan.kinds, chosen, strict=True):
         if kind in targets:
             axes.axhline(targets[kind], color="0.4", lw=1, ls=":", label="target")
         axes.set(xscale="log", xlabel="share validated", ylabel=f"standard error of {kind}")

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from pystan_models.analyses.validation.classical import MEASURES
 from pystan_models.arrays import Floats
-from pystan_models.errors import check_choice, listing
+from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.tables.table import Table
 
 KINDS = ("sensitivity", "specificity")
@@ -25,21 +26,22 @@ def estimator_named(name: str) -> str:
 
 
 def read_rates(table: Table) -> Floats:
-    """The sampling rates, shaped (stratum, report)."""
+    """The sampling rates, shaped (stratum, report). The negatives' may all be 0."""
     rates = np.column_stack([table.numbers(name, lower=0, upper=1) for name in RATES])
-    for name, column in zip(RATES, rates.T, strict=True):
-        table.flag(name, column == 0, "the rate is 0", "Some of every report must be validated.")
+    remedy = "Validate some of every report, or else no negative report in any stratum."
+    for name, column in zip(RATES, rates.T if rates[:, 1].any() else rates.T[:1], strict=False):
+        table.flag(name, column == 0, "the rate is 0", remedy)
     table.check()
     return rates
 
 
 @dataclass(frozen=True, eq=False)
 class Variance:
-    """The variances of sensitivity and specificity, as functions of the numbers validated.
+    """The variances of a plan's measures, as functions of the numbers validated.
 
     With n shaped (stratum, report), a stratum adds ``fixed + sum(each / n) - shared / sum(n)``.
-    The first axis of all three is the kind: sensitivity, then specificity. With a ``floor``, which
-    has no shared term, each stratum adds the larger of the two.
+    The first axis of all three is the kind of measure. With a ``floor``, which has
+    no shared term, each stratum adds the larger of the two.
     """
 
     fixed: Floats
@@ -67,10 +69,12 @@ class Plan:
     Attributes:
         assumed: ``stratum, size, prevalence, sensitivity, specificity``.
         expected: The people expected, shaped (stratum, report, reference), positives first.
+        kinds: The measures whose precision is wanted.
     """
 
     assumed: pd.DataFrame
     expected: Floats
+    kinds: Sequence[str] = KINDS
 
     @classmethod
     def read(cls, table: Table, more: Sequence[str] = ()) -> Self:
@@ -97,6 +101,40 @@ class Plan:
         )
         return cls(pd.DataFrame({"stratum": names, **columns}), np.transpose(expected, (2, 0, 1)))
 
+    @classmethod
+    def with_rates(cls, table: Table, kinds: Sequence[str] | None) -> tuple[Self, Floats]:
+        """The plan in a table, and its rates. With no negative validated, it is for the PPV."""
+        plan, rates = cls.read(table, RATES), read_rates(table)
+        if rates[:, 1].any():
+            return plan.of(kinds or KINDS), rates
+        if lost := [kind for kind in kinds or () if kind != "ppv"]:
+            raise InputError(
+                f"With no negative report validated, {listing(lost)} cannot be estimated. Give "
+                "negative_rate above 0, or ask for the ppv alone."
+            )
+        return plan.of(["ppv"]), rates
+
+    def of(self, kinds: Sequence[str]) -> Self:
+        """The same plan, for these measures."""
+        for kind in kinds:
+            check_choice("A quantity", kind, list(MEASURES))
+        plan = replace(self, kinds=list(dict.fromkeys(kinds)))
+        if (empty := plan.ratios()[2] == 0).any():
+            raise InputError(
+                f"The {listing(np.array(plan.kinds)[empty])} is of a report that nobody is "
+                "expected to have. Check the columns sensitivity and specificity."
+            )
+        return plan
+
+    def ratios(self) -> tuple[Floats, Floats, Floats]:
+        """For each measure A / (A + B): the cells of A, those of A + B, and the people in those."""
+        cells = np.zeros((2, len(self.kinds), 2, 2))
+        for k, kind in enumerate(self.kinds):
+            for side, places in enumerate(MEASURES[kind]):
+                cells[side, k, *np.transpose(places)] = 1
+        counted = cells.sum(axis=0)
+        return cells[0], counted, np.tensordot(counted, self.expected.sum(axis=0))
+
     @property
     def reports(self) -> Floats:
         """The people expected with each report, shaped (stratum, report)."""
@@ -104,15 +142,14 @@ class Plan:
 
     @property
     def accuracy(self) -> Floats:
-        """The overall sensitivity and specificity."""
-        totals = self.expected.sum(axis=0)
-        return np.asarray(totals.diagonal() / totals.sum(axis=0))
+        """The overall value of each measure."""
+        above, _, people = self.ratios()
+        return np.asarray(np.tensordot(above, self.expected.sum(axis=0)) / people)
 
     def variance(self, estimator: str) -> Variance:
         """By the delta method: each person adds their ``influence`` to an estimate's error."""
-        influence = np.zeros((2, 1, 2, 2))
-        for k, in_class in enumerate(self.expected.sum(axis=(0, 1))):
-            influence[k, 0, :, k] = (np.eye(2)[k] - self.accuracy[k]) / in_class
+        above, counted, people = self.ratios()
+        influence = ((above.T - self.accuracy * counted.T) / people).T[:, None]
         total = (self.expected * influence).sum(axis=3)
         squares = (self.expected * influence**2).sum(axis=3)
         between = total.sum(axis=2) ** 2
@@ -131,7 +168,7 @@ class Plan:
 
     def standard_errors(self, rates: Floats, estimator: str) -> pd.Series:
         errors = np.sqrt(self.variance(estimator)(rates * self.reports))
-        return pd.Series(errors, index=list(KINDS), name="standard_error")
+        return pd.Series(errors, index=list(self.kinds), name="standard_error")
 
     def cautions(self, rates: Floats, estimator: str) -> list[str]:
         """Where the paper's conditioning hides a real part of the error."""
@@ -142,7 +179,7 @@ class Plan:
             return []
         figures = listing(f"{error:.3g} for {kind}" for kind, error in larger.items())
         return [
-            'The strata differ much in accuracy, and "weighted" holds the number validated in each '
+            'The strata differ much, and "weighted" holds the number validated in each '
             f"fixed. If people are drawn independently, the standard error is {figures}: use the "
             'estimator "unconditional".'
         ]
