@@ -236,7 +236,7 @@ def _by_true_state(of_reports: Floats, of_cells: Floats) -> Floats | None:
     if not differ(most[:, 0], most[:, 1]).any():
         most = np.where(np.isnan(most), most[:, ::-1], most)
     low, high = np.fmin.reduce(most, axis=0), np.fmax.reduce(most, axis=0)
-    return np.where(np.isnan(most) & ~differ(low, high), high, most)
+    return np.asarray(np.where(np.isnan(most) & ~differ(low, high), high, most))
 
 
 def _read_weights(table: Table, rate: str, needed: Bools, report: Ints) -> Floats:

@@ -180,7 +180,7 @@ def require_usable_rates(counts: Counts, pooling: str) -> None:
             "for each, or one for its cases and one for its non-cases. Add whatever set the rates "
             'to strata, or use method="ml".'
         )
-    if (unknown := np.isnan(counts.listed_cells).any(axis=2)).any():
+    if (unknown := np.isnan(counts.listed_cells.sum(axis=2))).any():
         whom = "the cases, or the non-cases, among " if counts.by_true_state else ""
         raise InputError(
             f"No row gives the rate of {whom}{counts.where(unknown)}. Add a row for each with its "

@@ -161,7 +161,7 @@ class Allocation:
         Each round moves weight between the largest and the least that has any, until they are
         equal or one has it all. Two variances need one round.
         """
-        weights = (scales > 0) / np.count_nonzero(scales)
+        weights: Floats = (scales > 0) / np.count_nonzero(scales)
 
         def ratios(weights: Floats) -> Floats:
             return np.asarray(scales * self.variances(solve(scales * weights)[0]))

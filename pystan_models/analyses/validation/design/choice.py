@@ -209,7 +209,7 @@ def _solve(
         f"No design gives {kinds[k]} a standard error of {np.sqrt(limits[k]):.3g}: validating "
         f"everyone gives {np.sqrt(best[k]):.3g}. That target needs a study of "
         f"{best[k] / limits[k]:.3g} times the size."
-        for k in np.flatnonzero(beyond)
+        for k in np.flatnonzero(beyond).tolist()
     ]
     needed = (problem.variance.each[beyond] > 0).any(axis=0)
     floored = replace(problem, least=np.where(needed, problem.most, problem.least))
