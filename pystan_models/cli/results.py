@@ -86,6 +86,7 @@ def _write(
             {
                 "analysis": fit.analysis,
                 "description": fit.description,
+                "understood": fit.understood,
                 "converged": fit.converged,
                 "problems": list(fit.diagnostics.problems),
                 "notes": fit.notes,
@@ -100,7 +101,7 @@ def _write(
     elif format == "csv":
         add(only := (wanted or [SUMMARY])[0])
         output.write_table(made[only.name], format)
-        output.tell_notes(fit.fitted.record.study.notes)
+        output.tell_notes(filter(None, [fit.understood, *fit.fitted.record.study.notes]))
         if fit.seed is not None:
             output.tell(f"Seed {fit.seed}, {fit.engine} engine.")
     else:

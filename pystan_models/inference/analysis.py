@@ -25,6 +25,7 @@ from pystan_models.inference.record import Record
 from pystan_models.inference.releases import origin
 from pystan_models.inference.source import Source
 from pystan_models.reporting.report import About
+from pystan_models.reporting.understood import recording
 from pystan_models.tables.reading import TableLike, as_table
 
 if TYPE_CHECKING:
@@ -48,6 +49,15 @@ def _nothing(*_: Any) -> list[Any]:
 
 def _as_recorded(fitted: Fitted) -> Mapping[str, Any]:
     return dict(fitted.record.provenance["arguments"])
+
+
+def _with_details(made: Job | S, **more: Any) -> Job | S:
+    study = made.study if isinstance(made, Job) else made.record.study
+    study = replace(study, details={**study.details, **more})
+    if isinstance(made, Job):
+        return replace(made, study=study)
+    made.record = replace(made.record, study=study)
+    return made
 
 
 @dataclass(eq=False, kw_only=True)
@@ -135,7 +145,9 @@ class Analysis(Generic[F, S]):
             table = options.pop(name)
             table = table.copy() if isinstance(table, pd.DataFrame) else table
             tables[name] = None if table is None else as_table(table, name)
-        made = self.body(**tables, **options)
+        with recording(tables) as understood:
+            made = self.body(**tables, **options)
+            made = _with_details(made, understood=understood())
         options.pop("method", None)
         return replace(made, call=Call(tables, options)) if isinstance(made, Job) else made
 

@@ -63,6 +63,11 @@ class Results(Generic[S]):
         return self._record.study.description
 
     @property
+    def understood(self) -> str:
+        """The rows and people that were read, and the counts in each column. Older fits have ""."""
+        return str(self._record.study.details.get("understood", ""))
+
+    @property
     def notes(self) -> list[str]:
         """What to bear in mind when reading the estimates, the gravest first."""
         study = self._record.study
@@ -168,7 +173,7 @@ class Results(Generic[S]):
         return Report(
             title=self.title,
             description=self.description,
-            notes=self.notes,
+            notes=[*self.notes, *filter(None, [self.understood])],
             about=analysis.about(self.fitted),
             legend=self.fitted.legend(interval, prob),
             prob=prob,
@@ -203,6 +208,7 @@ class Results(Generic[S]):
         shown = rows[["quantity", *labels, "estimate", "lower", "upper", *columns]]
         blocks = [
             text.paragraph(f"{self.title}: {self.description}") + "\n" + self._how_it_ran(),
+            *map(text.paragraph, filter(None, [self.understood])),
             f"{legend[0].upper()}{legend[1:]}:\n" + text.table(shown, most_rows=80),
             *map(text.paragraph, (*more, *self.notes, str(self.diagnostics))),
         ]

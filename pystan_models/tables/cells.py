@@ -11,12 +11,19 @@ import numpy as np
 MISSING = frozenset({"", "na", "n/a", "#n/a", ".", "nan", "<na>", "null"})
 SPREADSHEET_ERRORS = frozenset({"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"})
 # Positive and negative. A spreadsheet writes TRUE and FALSE in its own language.
-_RESULTS = (
+_ANSWERS = (
     "1/0 true/false t/f yes/no y/n pos/neg positive/negative +/- present/absent "
     "ja/nein ja/nee wahr/falsch waar/onwaar positiv/negativ oui/non vrai/faux positif/négatif "
     "sí/no sì/no si/no verdadero/falso vero/falso positivo/negativo"
 )
-POSITIVE, NEGATIVE = (frozenset(pair.split("/")[k] for pair in _RESULTS.split()) for k in (0, 1))
+YES, NO = (frozenset(pair.split("/")[k] for pair in _ANSWERS.split()) for k in (0, 1))
+# What laboratories, radiologists and REDCap's tick boxes write.
+_FINDINGS = ("detected", "detectable", "reactive", "checked")
+POSITIVE = YES | {*_FINDINGS, "abnormal"}
+NEGATIVE = NO | {"normal", "not abnormal", "none detected"}
+NEGATIVE |= {
+    no + word for no in ("not ", "not-", "non ", "non-", "non", "un") for word in _FINDINGS
+}
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060"))
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2013"), "-")
@@ -32,10 +39,8 @@ _NUMBER = {
 
 def as_text(value: object) -> str:
     """A cell as text without stray spaces. The number 1.0 is "1", as it would be typed."""
-    if isinstance(value, bool | np.bool_):
-        return str(value)
-    if isinstance(value, Real) and math.isfinite(value) and value == math.floor(value):
-        return str(math.floor(value))
+    if not isinstance(value, str | bool) and isinstance(value, Real) and math.isfinite(value):
+        return str(math.floor(value) if value == math.floor(value) else value)
     text = str(value)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)

@@ -1,7 +1,8 @@
 """Finding a table's columns, and gathering what is wrong with them."""
 
+import copy
 from collections.abc import Iterable, Sequence
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,10 @@ from pystan_models.arrays import Bools, Ints
 from pystan_models.errors import InputError, listing, suggestion, warn
 from pystan_models.tables import cells
 from pystan_models.tables.options import ReadOptions
+from pystan_models.tables.usage import Kind, Usage
 
 VALUE_LABELS = "value_labels"  # in a frame's attrs: by column, each code's label
-_COUNT_HEADERS = ("count", "counts", "n", "freq", "_freq", "frequency")
+T = TypeVar("T")
 
 
 class Columns:
@@ -33,13 +35,21 @@ class Columns:
         self.options = options
         self.semicolons = semicolons
         self.problems: list[str] = []
-        self._required: set[int] = set()
+        self.usage = Usage()
+        self.required: set[int] = set()
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def __repr__(self) -> str:
         return f"{self.source}\n{self.frame!r}"
+
+    def copy(self) -> Self:
+        """The same cells, for another analysis to read and remark on."""
+        other = copy.copy(self)
+        other.notes, other.problems, other.required = list(self.notes), [], set()
+        other.usage = self.usage if self.usage.shared else Usage()
+        return other
 
     # ---- problems
 
@@ -55,10 +65,13 @@ class Columns:
             return self.where(rows)
         return f"{rows.sum():,} row{'s' if rows.sum() > 1 else ''}"
 
+    def _placed(self, column: str | None, message: str) -> str:
+        place = self.source if column is None else f'{self.source}, column "{column}"'
+        return f"{place}: {message}"
+
     def problem(self, column: str | None, message: str) -> None:
         """Record a problem. The message says what is wrong, in which rows, and what to do."""
-        place = self.source if column is None else f'{self.source}, column "{column}"'
-        self.problems.append(f"{place}: {message}")
+        self.problems.append(self._placed(column, message))
 
     def flag(self, column: str | None, mask: Bools, fault: str, remedy: str) -> None:
         """Record "<fault> in rows 3 and 8. <remedy>" if the mask holds for any row."""
@@ -70,9 +83,13 @@ class Columns:
         if message not in self.notes:
             self.notes.append(message)
 
-    def doubt(self, column: str, message: str) -> None:
+    def remark(self, column: str | None, message: str) -> None:
+        """`note`, after the names of the table and the column."""
+        self.note(self._placed(column, message))
+
+    def doubt(self, column: str | None, message: str) -> None:
         """Warn now, and again with the fit, that a column may not mean what it was read as."""
-        if (message := f'{self.source}, column "{column}": {message}') not in self.notes:
+        if (message := self._placed(column, message)) not in self.notes:
             warn(message)
         self.note(message)
 
@@ -112,7 +129,7 @@ class Columns:
             elif len(positions) > 1:
                 places = listing(k + 1 for k in positions)
                 self.problem(name, f"columns {places} share this header. Rename all but one.")
-            self._required.update(positions)
+            self.required.update(positions)
 
     def require(self, *names: str | None) -> None:
         """Raise unless each name, other than None, is one column, and a different one."""
@@ -126,21 +143,30 @@ class Columns:
 
     def unused(self, *names: str) -> str | None:
         """The header of the first of these columns that is there, but was not required."""
-        spare = (k for name in names for k in self._positions(name) if k not in self._required)
+        spare = (k for name in names for k in self._positions(name) if k not in self.required)
         return next((cells.as_text(self.frame.columns[k]) for k in spare), None)
+
+    def unused_columns(self) -> dict[str, pd.Series]:
+        """The columns that were neither required nor read, by header."""
+        return {
+            header: self.frame.iloc[:, k]
+            for k, header in enumerate(map(cells.as_text, self.frame.columns))
+            if header and k not in self.required and header not in self.usage.columns
+        }
+
+    def header(self, name: str) -> str:
+        """The column's name as the table spells it."""
+        return cells.as_text(self.series(name).name)
+
+    def read_as(self, kind: Kind, name: str, values: T) -> T:
+        """Record what a column was read as, and return its values."""
+        self.usage.columns[self.header(name)] = kind, values
+        return values
 
     def flag_if_nobody(self, count: str | None, counts: Ints, units: str = "people") -> None:
         """Record a problem if the column of counts is 0 throughout."""
         if not counts.any():
             self.problem(count, f"every count is 0. Give the number of {units} in each row.")
-
-    def note_if_uncounted(self, count: str | None, unit: str = "person") -> None:
-        """Say so if no column of counts was named, although there seems to be one."""
-        if count is None and (name := self.unused(*_COUNT_HEADERS)):
-            self.notes.append(
-                f'The column "{name}" was not used, so each row was taken as one {unit}. If rows '
-                f'are counted patterns, give count="{name}" (--count {name}).'
-            )
 
     def series(self, name: str) -> pd.Series:
         """The column as it was read."""
@@ -150,14 +176,24 @@ class Columns:
 
     def given_codes(self, kind: str, name: str) -> set[str]:
         """The user's "missing", "positive" or "negative" codes that hold in this column."""
-        found = set()
+        return set().union(*self.codes_by_reach(kind, name))
+
+    def codes_by_reach(self, kind: str, name: str) -> tuple[set[str], set[str]]:
+        """`given_codes`, as those given for every column and those given for this one."""
+        general, own = set(), set()
         for text in getattr(self.options, kind):
             column, equals, value = text.partition("=")
             if not (equals and column and self.has(column)):
-                found.add(cells.code(text))
+                general.add(cells.code(text))
             elif self._positions(column) == self._positions(name):
-                found.add(cells.code(value))
-        return found
+                own.add(cells.code(value))
+        return general, own
+
+    def missing_codes(self, name: str) -> set[str]:
+        """All that means missing in this column. A code given for it reaches its value label."""
+        general, own = self.codes_by_reach("missing", name)
+        labels = self.value_labels(name)
+        return {*cells.MISSING, *general, *own, *(cells.code(labels[c]) for c in own & set(labels))}
 
     def value_labels(self, name: str) -> dict[str, str]:
         """What a Stata, SPSS or SAS file calls each of the column's codes."""

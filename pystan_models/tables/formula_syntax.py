@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,6 +29,8 @@ class Syntax:
         computed: Those that it uses as numbers.
         compared: The labels with which it compares a column.
         learns: Whether it uses one of `LEARNED`.
+        counting: For each factor that does arithmetic on comparisons, the expression in which
+            they are numbers. NumPy would add them as "or".
     """
 
     parsed: Any = None
@@ -36,6 +39,7 @@ class Syntax:
     computed: set[str] = field(default_factory=set)
     compared: list[tuple[str, str]] = field(default_factory=list)
     learns: bool = False
+    counting: dict[str, str] = field(default_factory=dict)
 
 
 class _RefusedError(Exception):
@@ -124,7 +128,8 @@ def _vet_factor(factor: Any, syntax: Syntax) -> None:
                 settings = [(None, value) for value in rest] + [(k.arg, k.value) for k in keywords]
                 if all(_is_setting(key, value) for key, value in settings):
                     return uses_column(first)
-        raise _RefusedError(f"{ast.unparse(node)} is not allowed")
+        power = "; write a power with **" if "^" in ast.unparse(node) else ""
+        raise _RefusedError(f"{ast.unparse(node)} is not allowed{power}")
 
     match top:
         case ast.Call(ast.Name("C"), [ast.Name() as name, *rest], []) if len(rest) <= 1:
@@ -133,6 +138,60 @@ def _vet_factor(factor: Any, syntax: Syntax) -> None:
                 raise _RefusedError("it gives one column two reference levels")
         case _ if not uses_column(top):
             raise _RefusedError(f"{factor.expr} uses no column")
+    written = ast.unparse(top)
+    if ast.unparse(top := _Counting().visit(top)) != written:
+        for node in ast.walk(top):
+            if isinstance(node, ast.Name) and aliases.get(node.id, node.id) != node.id:
+                node.id = f"`{aliases[node.id]}`"
+        syntax.counting[factor.expr] = ast.unparse(top)
+
+
+class _Counting(ast.NodeTransformer):
+    """Makes comparisons 0 or 1 for arithmetic, and their sums true or false for & and |."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        convert = _as_truth if _is_logical(node) else _as_number
+        return ast.BinOp(convert(node.left), node.op, convert(node.right))
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        return ast.UnaryOp(node.op, _as_number(self.visit(node.operand)))
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        if _name(node.func) in PLAIN[1:]:
+            node.args = [_as_number(node.args[0])]
+        return node
+
+
+def _is_logical(node: ast.expr) -> bool:
+    match node:
+        case ast.Call(func, [first]) if _name(func) == "I":
+            return _is_logical(first)
+        case ast.Compare() | ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
+            return True
+    return False
+
+
+def _as_number(node: ast.expr) -> ast.expr:
+    return ast.BinOp(node, ast.Mult(), ast.Constant(1.0)) if _is_logical(node) else node
+
+
+def _as_truth(node: ast.expr) -> ast.expr:
+    counts = not _is_logical(node) and any(isinstance(n, ast.Compare) for n in ast.walk(node))
+    return ast.Compare(node, [ast.NotEq()], [ast.Constant(0)]) if counts else node
+
+
+def operations(formula: str) -> Iterator[tuple[str, list[set[str]], list[set[str]]]]:
+    """Each operator of a vetted formula, and the factors of each term to its left and right."""
+    from formulaic.parser import DefaultFormulaParser
+
+    waiting = [DefaultFormulaParser().get_ast(formula)]
+    while waiting:
+        if operands := getattr(node := waiting.pop(), "args", None):
+            waiting += operands
+            sides = [[{f.expr for f in term.factors} for term in x.to_terms()] for x in operands]
+            yield node.operator.symbol, sides[0] if len(sides) > 1 else [], sides[-1]
 
 
 def _name(function: ast.expr) -> str:

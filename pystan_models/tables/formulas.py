@@ -13,7 +13,7 @@ import pandas as pd
 from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError, listing
 from pystan_models.tables import cells
-from pystan_models.tables.formula_syntax import Syntax, vet
+from pystan_models.tables.formula_syntax import Syntax, operations, vet
 from pystan_models.tables.profiles import Profiles, as_profiles
 from pystan_models.tables.table import Table
 
@@ -42,6 +42,7 @@ class Design:
         typical: Each column's mean, or its commonest level.
         centre, scale: The mean and standard deviation of each term.
         state: The constants of transforms such as ``scale`` and ``bs``.
+        sums_count: Whether a sum of comparisons counts them. In older saved fits it is their "or".
     """
 
     formula: str = "1"
@@ -51,6 +52,7 @@ class Design:
     centre: list[float] = field(default_factory=list)
     scale: list[float] = field(default_factory=list)
     state: dict[str, Any] = field(default_factory=dict)
+    sums_count: bool = True
 
     @property
     def columns(self) -> list[str]:
@@ -62,8 +64,10 @@ class Design:
         table = as_profiles(profiles)
         if not self.terms:
             return np.zeros((len(table), 0))
-        state = copy.deepcopy(self.state)
-        matrix, terms, _ = _evaluate(vet(self.formula), self.frame_of(table), state)
+        syntax = vet(self.formula)
+        if not self.sums_count:
+            syntax.counting.clear()
+        matrix, terms, _ = _evaluate(syntax, self.frame_of(table), copy.deepcopy(self.state))
         return _finite(table, matrix, terms)
 
     def describe(self, profiles: Table) -> list[str]:
@@ -94,7 +98,7 @@ class Design:
             return {int(key) if key.isdecimal() else key: value for key, value in pairs.items()}
 
         state = json.loads(json.dumps(saved["state"]), object_hook=restored)
-        return cls(**{**saved, "state": state})
+        return cls(**{"sums_count": False, **saved, "state": state})
 
     def frame_of(self, table: Table) -> pd.DataFrame:
         table.require(*self.columns)
@@ -130,6 +134,8 @@ def read_design(
     raises every problem that the table has recorded so far.
     """
     syntax = Syntax() if formula is None else vet(formula, argument)
+    if formula is not None:
+        _review_operators(table, formula, argument)
     if formula is None or not syntax.columns:
         return Design(), np.zeros((len(table), 0))
     table.require(*syntax.columns)
@@ -172,6 +178,29 @@ def read_design(
     return Design(formula, terms, levels, typical, centre.tolist(), scale.tolist(), state), matrix
 
 
+def _review_operators(table: Table, formula: str, argument: str) -> None:
+    """Outside ``I()`` the operators combine terms, so what was meant as arithmetic would vanish."""
+    for symbol, left, right in operations(formula):
+        x, y = (":".join(sorted(side[-1])) if side else "" for side in (left, right))
+        fault = ""
+        if symbol in ("^", "**") and len(left) == 1 and y != "1":
+            fault = f"{x}{symbol}{y} is only {x}. For the power, write I({x} ** {y})"
+        elif symbol in (":", "*") and 1 in (len(left), len(right)):
+            if twice := sorted(set().union(*left) & set().union(*right) - {"1"}):
+                x = twice[0]
+                fault = f"{x} crossed with itself is only {x}. For its square, write I({x} ** 2)"
+        elif symbol == "-" and any(term not in left for term in right) and y != "0":
+            fault = f"- {y} removes a term that is not there. For a difference, write I(x - {y})"
+        elif symbol == "/" and not (table.has(x) and not table.holds_numbers(x)) and "C(" not in x:
+            table.doubt(
+                None,
+                f"in the {argument}, {x}/{y} means {x} + {x}:{y}. For the ratio, write "
+                f"I({x} / {y}).",
+            )
+        if fault:
+            raise InputError(f'Cannot use the {argument} "{formula}": {fault}.')
+
+
 def _note_reference(table: Table, name: str, levels: list[str], syntax: Syntax) -> None:
     if name not in dict(syntax.compared):
         table.note(f'Each level of {name} is compared with "{levels[0]}".')
@@ -200,7 +229,7 @@ def _review_numbers(table: Table, name: str, values: Floats, transformed: bool) 
         if "2" in table.given_codes("negative", name):
             table.doubt(name, words)
         else:
-            table.note(f'{table.source}, column "{name}": {words}')
+            table.remark(name, words)
 
 
 def _levels(table: Table, name: str, syntax: Syntax, weights: Ints) -> list[str]:
@@ -223,16 +252,24 @@ def _levels(table: Table, name: str, syntax: Syntax, weights: Ints) -> list[str]
 def _evaluate(
     syntax: Syntax, frame: pd.DataFrame, state: dict[str, Any]
 ) -> tuple[Floats, list[str], dict[str, Any]]:
-    from formulaic import ModelSpec
+    from formulaic import ModelSpec, SimpleFormula
     from formulaic.errors import FormulaicError
+    from formulaic.parser.types import Factor, Term
 
-    spec = ModelSpec(syntax.parsed, na_action="ignore", output="numpy", transform_state=state)
+    def counting(factor: Any) -> Any:
+        rewritten = syntax.counting.get(factor.expr)
+        return factor if rewritten is None else Factor(rewritten, eval_method="python")
+
+    parsed = SimpleFormula([Term(map(counting, term.factors)) for term in syntax.parsed])
+    spec = ModelSpec(parsed, na_action="ignore", output="numpy", transform_state=state)
     try:
         with np.errstate(all="ignore"):
             made = spec.get_model_matrix(frame.reset_index(drop=True), context=_CONTEXT)
     except (FormulaicError, ValueError, TypeError) as error:
         raise InputError(f"Cannot work out the formula: {error}") from None
     terms = list(made.model_spec.column_names)[1:]
+    for written, rewritten in syntax.counting.items():
+        terms = [term.replace(rewritten, written) for term in terms]
     return np.array(made, dtype=float)[:, 1:], terms, dict(made.model_spec.transform_state)
 
 

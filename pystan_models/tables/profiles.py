@@ -65,4 +65,5 @@ def as_profiles(given: Profiles) -> Table:
         return as_table(given, "profiles")
     if not len(given):
         raise InputError("profiles has no rows. Give a row of covariates for each.")
-    return Table(given, "profiles", ReadOptions())  # an empty profile is a mistake, not skipped
+    # An empty profile is a mistake, and is not skipped.
+    return Table(given, "profiles", ReadOptions(totals="keep"))

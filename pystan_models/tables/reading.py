@@ -11,10 +11,17 @@ import pandas as pd
 from pystan_models.arrays import Bools
 from pystan_models.errors import InputError, listing
 from pystan_models.files import PathLike, reason
-from pystan_models.tables import cells, delimited, layout, limits, statistical_files, workbooks
-from pystan_models.tables.options import ReadOptions, option
+from pystan_models.tables import (
+    cells,
+    delimited,
+    layout,
+    limits,
+    statistical_files,
+    totals,
+    workbooks,
+)
+from pystan_models.tables.options import ReadOptions
 from pystan_models.tables.table import Table
-from pystan_models.tables.totals import empty_rows, total_rows
 
 TableLike: TypeAlias = pd.DataFrame | Table | PathLike
 Codes: TypeAlias = str | float | Sequence[object] | Mapping[str, object]
@@ -80,7 +87,7 @@ def read_table(
 def as_table(data: TableLike, argument: str = "data") -> Table:
     """The table that a user passed as ``argument``."""
     if isinstance(data, Table):
-        return Table(data.frame, data.source, data.options, data.notes, data.semicolons)
+        return data.copy()
     return _read(data, argument, ReadOptions())
 
 
@@ -93,19 +100,18 @@ def _read(data: pd.DataFrame | PathLike, argument: str, options: ReadOptions) ->
         raise InputError(f"{argument} must be a DataFrame or a path, not a {type(data).__name__}.")
     limits.check_size(table.source, len(table), limits.MOST_ROWS, "rows")
     limits.check_size(table.source, table.frame.shape[1], limits.MOST_COLUMNS, "columns")
-    empty = empty_rows(table.frame)
+    empty = totals.empty_rows(table.frame)
     if empty.all():
         raise InputError(f"{table.source} has no rows of data. Give a header and at least one row.")
     table = _without(table, empty, "empty")
     if options.totals != "keep":
-        totals = total_rows(table)
+        summed = totals.total_rows(table)
         if options.totals is None:
-            remedy = f'Give {option("totals", "drop")}, or "keep" if it is data.'
-            table.flag(None, totals, "there seems to be a total, which would count twice,", remedy)
+            totals.flag(table, None, summed)
             table.check()
-        elif not totals.any():
+        elif not summed.any():
             table.note(f"{table.source}: no row looks like a total, so none was dropped.")
-        table = _without(table, totals, "totals")
+        table = _without(table, summed, "totals")
     return table
 
 

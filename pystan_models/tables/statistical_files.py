@@ -60,11 +60,10 @@ def read(path: Path, source: str, encoding: str | None) -> pd.DataFrame:
 def _labelled(column: pd.Series, labels: dict[Any, str]) -> pd.Series:
     """Value labels in place of their codes, so that 9 for "unknown" cannot pass for a number.
 
-    A column of 0 and 1 stays as it is, unless its labels say that 0 is the positive result.
+    A column of 0 and 1 stays as it is, unless its labels are "yes" for 0 or "no" for 1.
     """
     reversed_ = (
-        cells.code(labels.get(0, "")) in cells.POSITIVE
-        or cells.code(labels.get(1, "")) in cells.NEGATIVE
+        cells.code(labels.get(0, "")) in cells.YES or cells.code(labels.get(1, "")) in cells.NO
     )
     if column.dropna().isin([0, 1]).all() and not reversed_:
         return column

@@ -4,28 +4,23 @@ import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, listing
-from pystan_models.tables import cells, remedies
+from pystan_models.tables import cells, miscounts, remedies, totals
+from pystan_models.tables.codes import NOT_DONE as NOT_DONE
+from pystan_models.tables.codes import interpret
 from pystan_models.tables.columns import Columns
 from pystan_models.tables.options import option
+from pystan_models.tables.usage import Labels as Labels
 
-NOT_DONE = -1  # a missing result in the array from `Table.binary`
 _LARGEST_COUNT = 1e12
 _ENOUGH = 10  # rows or labels, for a pattern among them to be more than chance
 _BAND = re.compile(r"\s*(\+|-\s*\d+|to \d+|(and|or) (over|older))( years?)?$")
-
-
-class Labels(NamedTuple):
-    """Each row's position in ``levels``, from 0; a missing label is -1."""
-
-    codes: Ints
-    levels: list[str]
 
 
 class Table(Columns):
@@ -50,7 +45,7 @@ class Table(Columns):
         values = list(uniques)
         if "" in meaningful and (codes < 0).any():
             codes, values = np.where(codes < 0, len(values), codes), [*values, ""]
-        missing = (cells.MISSING | self.given_codes("missing", name)) - set(meaningful)
+        missing = self.missing_codes(name) - set(meaningful)
         present = np.array([cells.code(value) not in missing for value in values], dtype=bool)
         renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
         return renumbered[codes], [v for v, keep in zip(values, present, strict=True) if keep]
@@ -86,23 +81,21 @@ class Table(Columns):
 
         ``positive_only`` says that a column with nothing but positives and blanks is usual.
         """
-        # A code reaches its value label, unless the label is itself plainly a result.
-        labels = {code: cells.code(text) for code, text in self.value_labels(name).items()}
-        labels = {k: v for k, v in labels.items() if v not in cells.POSITIVE | cells.NEGATIVE}
-        given = {
-            word: result
-            for kind, result in (("missing", NOT_DONE), ("positive", 1), ("negative", 0))
-            for code in self.given_codes(kind, name)
-            for word in (code, labels.get(code, code))
-        }
+        general: dict[str, int] = {}
+        own: dict[str, int] = {}
+        for kind, result in (("missing", NOT_DONE), ("positive", 1), ("negative", 0)):
+            for known, found in zip((general, own), self.codes_by_reach(kind, name), strict=True):
+                known.update(dict.fromkeys(found, result))
+        given = general | own
         codes, values = self._distinct(name, [k for k, v in given.items() if v != NOT_DONE])
         words = [cells.code(value) for value in values]
-        meaning = dict.fromkeys(cells.POSITIVE, 1) | dict.fromkeys(cells.NEGATIVE, 0)
-        if given.get("1") == 0 and "0" not in given:  # with 1 as negative, a 0 could be anything
-            del meaning["0"]
-        meaning |= given
-        if given.get("2") == 1 and "1" not in given and 0 not in map(meaning.get, words):
-            del meaning["1"]  # likewise, or both codes would be positive
+        shows_labels = self.series(name).dtype.kind == "O"
+        meaning, note, doubt, problem = interpret(
+            name, words, self.value_labels(name), general, own, shows_labels
+        )
+        for say, message in ((self.remark, note), (self.doubt, doubt), (self.problem, problem)):
+            if message:
+                say(name, message)
         results = np.array([meaning.get(word, 2) for word in words] + [NOT_DONE], np.int8)[codes]
         remedy = remedies.for_codes(name, words, meaning)
         self._flag_values(name, results == 2, "neither positive nor negative", remedy)
@@ -123,9 +116,7 @@ class Table(Columns):
                 "no result is negative, and what is missing was read as not done. If a blank means "
                 f"negative, give {option('negative', '', name)}.",
             )
-        if "1" in labels and "1" in words and "1" not in given:
-            self.note(f'{self.source}, column "{name}": took 1 ("{labels["1"]}") as positive.')
-        return np.asarray(results)
+        return self.read_as("results", name, np.asarray(results))
 
     @cached_property
     def _marks_in_table(self) -> set[str]:
@@ -195,17 +186,18 @@ class Table(Columns):
             )
             self._flag_values(name, result % 1 > 0, "not a whole number", remedy)
         self._flag_missing(name, missing, missing_ok)
-        return np.asarray(result)
+        return self.read_as("numbers", name, np.asarray(result))
 
     def counts(self, name: str | None) -> Ints:
         """Whole numbers of 0 or more; with no column, 1 for every row."""
         if name is None:
             return np.ones(len(self), dtype=np.int64)
         values = self.numbers(name, lower=0, upper=_LARGEST_COUNT, whole=True)
-        return np.clip(np.nan_to_num(values), 0, _LARGEST_COUNT).astype(np.int64)
+        whole = np.clip(np.nan_to_num(values), 0, _LARGEST_COUNT).astype(np.int64)
+        return self.read_as("counts", name, whole)
 
     def labels(self, name: str | None, missing_ok: bool = False, ids: bool = False) -> Labels:
-        """Labels in natural order, or that of an ordered categorical; with no column, one "".
+        """Labels in natural order, or that of their codes or categories; with no column, one "".
 
         Spellings that differ only in letter case or a final full stop are one, but in ``ids``.
         """
@@ -216,20 +208,35 @@ class Table(Columns):
         texts = [cells.as_text(value) for value in values]
         broken = np.array([text in cells.SPREADSHEET_ERRORS for text in texts] + [False])[codes]
         self._flag_values(name, broken, "a spreadsheet's error", "Mend the formula there.")
+        totals.flag_named(self, name, codes, texts)
         keys = texts if ids else [cells.folded(text) for text in texts]
         spelling: dict[str, str] = {}
         for k in np.argsort(-np.bincount(codes[codes >= 0], minlength=len(texts)), kind="stable"):
             spelling.setdefault(keys[k], texts[k])
         pairs = [(text, spelling[key]) for text, key in zip(texts, keys, strict=True)]
         if merged := [f'"{text}" as "{kept}"' for text, kept in pairs if text != kept]:
-            self.note(f'{self.source}, column "{name}": read {listing(merged)}.')
+            self.remark(name, f"read {listing(merged)}.")
         levels = sorted(spelling.values(), key=cells.natural_order)
         dtype = self.series(name).dtype
         if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
             order = {cells.folded(category): k for k, category in enumerate(dtype.categories)}
             levels.sort(key=lambda level: order[cells.folded(level)])
+        elif labelled := self.value_labels(name):
+            coded = {cells.folded(label): code for code, label in labelled.items()}
+            levels.sort(key=lambda x: cells.natural_order(coded.get(cells.folded(x)) or x))
         place = {level: k for k, level in enumerate(levels)}
-        return Labels(np.array([place[kept] for _, kept in pairs] + [-1])[codes], levels)
+        found = Labels(np.array([place[kept] for _, kept in pairs] + [-1])[codes], levels)
+        return self.read_as("ids" if ids else "labels", name, found)
+
+    def note_if_uncounted(
+        self, count: str | None, unit: str = "person", within: str | None = None
+    ) -> None:
+        """Say that a row is one ``unit``, or ``count`` of them, and warn of signs that it is not.
+
+        Call it once every column has been required. A person may be in each group of ``within``.
+        """
+        self.usage.unit, self.usage.count = unit, None if count is None else self.header(count)
+        miscounts.review(self, within)
 
     def doubts_about_ids(self, name: str | None, labels: Labels, counts: Ints) -> list[str]:
         """A caution if a column that should name groups seems to name people."""

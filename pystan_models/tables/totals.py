@@ -1,57 +1,116 @@
 """Rows that are not data: empty ones, and totals, which would count people twice."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.arrays import Bools, Floats
+from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.tables import cells
 from pystan_models.tables.columns import Columns
+from pystan_models.tables.options import option
 
 _TOTAL = re.compile(
     r"((grand |sub-? ?|sous-)?tota(ls?|al|le|lt)|sum|(gesamt|zwischen)?summe|(ins)?gesamt"
     r"|\u0438\u0442\u043e\u0433\u043e|\u5408\u8a08|\u5408\u8ba1)( \(all.*\))?:?"
 )
+_PART_OF_TOTAL = ("tota", "sum", "gesamt", "\u0438\u0442\u043e\u0433\u043e", "\u5408")
 # These may be a group's name too, as ALL is a leukaemia's, so the figures have to add up.
 _EVERYONE = re.compile(r"(total|all|alle|both|overall|combined|ensemble|tous|toutes|todos)\b")
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LEVELS = 20_000, 30, 1000  # of a table of counts
 _LEAST_SUM = 20  # smaller ones agree by chance
 
 
+def names_everyone(label: str) -> bool:
+    """Whether a label, in lower case, could be that of a total."""
+    return bool(_TOTAL.fullmatch(label) or _EVERYONE.match(label))
+
+
 def empty_rows(frame: pd.DataFrame) -> Bools:
     """Rows with nothing in them."""
-    return _matching_rows(frame, re.compile(""), every=True)
+    empty = np.ones(len(frame), dtype=bool)
+    for _, column in frame.items():
+        empty[empty] = _blank(column if empty.all() else column[empty])
+    return empty
+
+
+def _blank(column: pd.Series) -> Bools:
+    blank = column.isna().to_numpy()
+    if column.dtype.kind == "O":
+        return np.asarray(blank | np.array([not str(x).strip() for x in column.tolist()], bool))
+    return np.asarray(blank)
 
 
 def total_rows(table: Columns) -> Bools:
-    """Rows labelled as totals, or whose figures are the sums of the other rows'."""
+    """Rows whose figures are the sums of other rows'.
+
+    The word "Total" is not enough, as a gastrectomy may be total, unless totals are to be dropped.
+    """
     frame = table.frame
-    found = _matching_rows(frame, _TOTAL, every=False)
+    found = np.zeros(len(frame), dtype=bool)
+    for k, (_, column) in enumerate(frame.items()):
+        if (named := _named(column)).any():
+            asked = table.options.totals == "drop" and not _is_category(frame, k, named)
+            found |= named & (asked or _stand_apart(frame, k, named))
     found[-1] |= _ends_in_sums(frame)
     if not found.all() and len(frame) <= _MOST_ROWS and frame.shape[1] <= _MOST_COLUMNS:
         found[~found] = _summed_groups(frame[~found], table)
     return found
 
 
-def _matching_rows(frame: pd.DataFrame, pattern: re.Pattern[str], every: bool) -> Bools:
-    """Rows in which every cell, or any cell, is this text. A missing value is empty text."""
-    found = np.full(len(frame), every)
-    for _, column in frame.items():
-        if every and not found.any():
-            break
-        if column.dtype.kind != "O":
-            matches = column.isna().to_numpy() & every
-        else:
-            try:
-                codes, values = pd.factorize(column)
-            except TypeError:  # cells that hold lists
-                codes, values = pd.factorize(column.astype(str))
-            hits = [bool(pattern.fullmatch(str(value).strip().lower())) for value in values]
-            matches = np.array([*hits, every])[codes]
-        found = found & matches if every else found | matches
-    return found
+def flag(table: Columns, column: str | None, rows: Bools, more: str = "") -> None:
+    """Record that these rows seem to be totals."""
+    remedy = f'Give {option("totals", "drop")}, or "keep" if it is data.{more}'
+    table.flag(column, rows, "there seems to be a total, which would count twice,", remedy)
+
+
+def flag_named(table: Columns, name: str, codes: Ints, labels: Sequence[str]) -> None:
+    """In a column of labels that is used, the word is enough, unless each row is a person's."""
+    if table.options.totals is None:
+        named = np.append(_named(pd.Series(labels, dtype=object)), False)[codes]
+        position = list(table.frame.columns).index(table.series(name).name)
+        if named.any() and not _is_category(table.frame, position, named):
+            flag(table, name, named)
+
+
+def _named(column: pd.Series) -> Bools:
+    """The cells that are a word for a total."""
+    texts = list(map(str, column.tolist())) if column.dtype.kind == "O" else []
+    joined = " ".join(texts).lower()
+    if not any(part in joined for part in _PART_OF_TOTAL):
+        return np.zeros(len(column), dtype=bool)
+    codes, values = pd.factorize(np.array(texts, dtype=object))
+    return np.asarray(np.array([bool(_TOTAL.fullmatch(x.strip().lower())) for x in values])[codes])
+
+
+def _is_category(frame: pd.DataFrame, k: int, named: Bools) -> bool:
+    """Whether column k sorts people, whose rows unlike those of a table of counts repeat."""
+    codes = frame.astype(str).set_axis(range(frame.shape[1]), axis=1)
+    few = codes.loc[:, codes.nunique() <= max(2, len(frame) ** 0.5)]
+    repeats = k in few and few.shape[1] > 1 and few[~named].duplicated().mean() > 0.5
+    return bool(repeats) and not _stand_apart(frame, k, named)
+
+
+def _stand_apart(frame: pd.DataFrame, k: int, named: Bools) -> bool:
+    """Whether the rows that column k calls totals are sums or copies of the rest, or have gaps."""
+    others = [column for j, (_, column) in enumerate(frame.items()) if j != k]
+    if named.all() or not others:
+        return False
+    unlike = np.zeros(named.sum(), dtype=bool)
+    block: Ints = np.cumsum(named) - named
+    for column in others:
+        blank = _blank(column)
+        unlike |= blank[named] & (blank[~named].sum() == 0)
+        digits = column.astype(str).str.replace(r"[,\s'](?=\d{3}(\D|$))", "", regex=True)
+        values = pd.to_numeric(digits, errors="coerce").fillna(0).to_numpy(dtype=float)
+        parts = pd.Series(values * ~named)
+        since, largest = (parts.groupby(block).transform(f).to_numpy() for f in ("sum", "max"))
+        summed = np.isclose(values, since) | np.isclose(values, parts.sum())
+        unlike |= (summed & (values > largest))[named]
+    keys = [column.astype(str).to_numpy() for column in others]
+    balance = pd.Series(np.where(named, 1, -1)).groupby(keys, dropna=False).sum()
+    return bool(unlike.mean() > 0.5 or (len(balance) > 1 and not balance.any()))
 
 
 def _ends_in_sums(frame: pd.DataFrame) -> bool:

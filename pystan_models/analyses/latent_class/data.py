@@ -161,9 +161,9 @@ def read_patterns(
     if blank.any():
         names = listing(np.array(groups)[blank])
         notes.append(f"Nobody in group {names} has a result: its prevalence is its prior.")
-    table.note_if_uncounted(count)
     cautions = table.doubts_about_ids(group, labels, counts)
     design, matrix = read_design(table, formula, counts)
+    table.note_if_uncounted(count, within=group)
     for name in design.columns:
         if cells.folded(name) in map(cells.folded, tests):
             table.problem(name, "a test cannot also be a covariate. Take it out of the formula.")

@@ -129,6 +129,7 @@ class DetectionBias:
         blocks = [
             text.paragraph(f"Detection bias: {self.onset.description}")
             + f"\n{self.onset.engine} engine, seed {self.seed}",
+            text.paragraph(self.onset.understood),
             f"Hazard ratios, as {self.onset.fitted.legend(interval, prob)}:\n"
             + _side_by_side(self.hazard_ratios(interval=interval, prob=prob)),
             f"Odds ratios within {self.horizon:g} years of age {self.from_age:g}:\n"

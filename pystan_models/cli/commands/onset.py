@@ -70,6 +70,7 @@ def _detection_bias(
             {
                 "analysis": "detection_bias",
                 "description": bias.onset.description,
+                "understood": bias.onset.understood,
                 "converged": bias.converged,
                 "problems": [f"{f.analysis}: {p}" for f in fits for p in f.diagnostics.problems],
                 "notes": bias.notes,

@@ -1,0 +1,217 @@
+"""Signs that rows are not the people they were taken for: repeats, counts, and whole groups."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.errors import listing
+from pystan_models.tables import cells, totals
+from pystan_models.tables.columns import Columns
+from pystan_models.tables.options import option
+from pystan_models.tables.usage import Labels
+
+_COUNT_HEADERS = ("count", "counts", "n", "freq", "_freq", "frequency")
+_MOST_PATTERNS = 200_000
+_PERSON = r"(pat(ient)?(en)?|pt|pers(on)?|u?subj(ect)?|participant|individual|woman|case|record)"
+_NUMBER = r"(id|identifier|no|nr|num|number|nummer|code|key|ref)"
+# Headers, as words, that name a person; that name something; and that name no person or count.
+_OF_A_PERSON = re.compile(
+    rf"(study |unique |pseudo )?(id|identifier|{_PERSON}( ?{_NUMBER})?|{_NUMBER} {_PERSON})"
+    rf"|(mrn|ssn|nhs|nhi|chi|cpr|bsn|pid|pnr|personnummer|pseudonym|medical record)( {_NUMBER})?"
+)
+_OF_SOMETHING = re.compile(r"\b(u?u?id|identifier)\b")
+_OF_OTHERS = re.compile(
+    r"\b(age|year|yr|month|day|date|born|sex|examiner|reader|radiologist|nurse|doctor|gp|observer"
+    r"|rater|site|cent(re|er)|hospital|clinic|practice|lab|region|county|district|area|tract|zip"
+    r"|post(al|code)?|herd|farm|household|family|cluster|batch|icd\w*|topography|morphology)\b"
+)
+_SERIAL = re.compile(r"[a-z]{1,6}[-_ /]?\d[\d/-]{2,}[a-z]?|0\d{3,}|[0-9a-f-]{16,}")
+_RANGE = re.compile(r"([a-z]?)(\d+)(?:\.\d)?(?:(\+)| ?(?:-|to) ?([a-z]?)(\d+))?")
+_WHOLE = re.compile(r"(all|alle|any|tous|toutes|todos) (?!other|remaining|ander|übrige)|overall")
+_REST = re.compile(r"\b(other|others|remaining|anderen?|übrigen?|autres|otros)\b")
+_LEUKAEMIAS = re.compile(r"\b(aml|cll|cml|nhl)\b|leuk|lymph")
+
+
+def review(table: Columns, within: str | None) -> None:
+    """Warn of each sign. A person may be in every group of the column ``within``."""
+    usage, unused = table.usage, table.unused_columns()
+    if usage.count is None:
+        _forgotten_count(table, unused)
+        groups = usage.of("labels").get(table.header(within)) if within else None
+        _repeated_ids(table, unused, groups)
+    if table.options.totals != "keep":
+        spare = {} if usage.count is None else unused  # among people's own rows they do no harm
+        for name, labels in (usage.of("labels") | dict(_text_labels(spare))).items():
+            _containing_group(table, name, labels)
+
+
+def _words(header: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()))
+
+
+def _codes(column: pd.Series) -> Ints:
+    """Each row's position among the distinct values; -1 for a blank."""
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # cells that hold lists
+        codes, values = pd.factorize(column.astype(str))
+    if column.dtype.kind == "O":
+        blank = [str(value).strip().lower() in cells.MISSING for value in values.tolist()]
+        codes[np.array([*blank, True])[codes]] = -1
+    return np.asarray(codes)
+
+
+def _patterns(columns: Iterable[Ints], rows: int) -> Ints:
+    """A number from 0 for each distinct combination."""
+    key = np.zeros(rows, dtype=np.int64)
+    for codes in columns:
+        key = pd.factorize(key * (int(codes.max()) + 2) + codes + 1)[0]
+    return key
+
+
+def _whole_numbers(column: pd.Series) -> Floats | None:
+    """The column's values, if they could be counts that matter."""
+    texts = [cells.code(value) for value in column.dropna().head(_MOST_PATTERNS).astype(str)]
+    digits = [re.sub(r"[.,\s'](?=\d{3}(\D|$))", "", t) for t in texts if t not in cells.MISSING]
+    if len(digits) < len(column) / 2 or not all(
+        re.fullmatch(r"0|[1-9]\d{0,11}", d) for d in digits
+    ):
+        return None
+    values = np.array(digits, dtype=float)
+    numbering = len(values) > 2 and (np.diff(np.sort(values)) == 1).all()
+    years = 1900 <= values.min() <= values.max() <= 2100
+    return None if values.max() < 2 or numbering or years else values
+
+
+def _forgotten_count(table: Columns, unused: dict[str, pd.Series]) -> None:
+    """People's rows repeat their patterns, and a table of counts lists each once."""
+    usage, rows, suspects = table.usage, len(table), []
+    if unused and 1 < rows <= _MOST_PATTERNS:
+        results = list(usage.of("results").values())
+        used = [labels.codes for labels in usage.of("labels").values()]
+        used += [pd.factorize(values)[0] for values in usage.of("numbers").values()]
+        used = [*results, *(codes for codes in used if _has_few_levels(codes))]
+        spare = {name: _codes(column) for name, column in unused.items()}
+        once = _patterns(used, rows).max() + 1 == rows
+        for name in (name for name in unused if not _OF_A_PERSON.fullmatch(_words(name))):
+            others = [c for other, c in spare.items() if other != name and _has_few_levels(c)]
+            listed = once and not _OF_OTHERS.search(_words(name))
+            crossed = _is_crossed(used, rows) or _is_crossed(used + others, rows)
+            if (listed or crossed) and _whole_numbers(unused[name]) is not None:
+                suspects.append(name)
+    named = table.unused(*_COUNT_HEADERS)
+    count = named or max(suspects, key=lambda each: unused[each].nunique(), default=None)
+    words = (
+        f'The column "{count}" was not used, so each row was taken as one {usage.unit}. If rows '
+        f'are counted patterns, give count="{count}" (--count {count}).'
+    )
+    if count in suspects:
+        table.doubt(None, f"each pattern occurs only once. {words}")
+    elif named:
+        table.note(words)
+
+
+def _has_few_levels(codes: Ints) -> bool:
+    return 2 * len(np.unique(codes)) <= len(codes) + 1
+
+
+def _is_crossed(columns: Sequence[Ints], rows: int) -> bool:
+    """Whether the rows are distinct, although they fill much of all the combinations."""
+    possible = math.prod(len(np.unique(codes)) for codes in columns)
+    return rows <= possible <= 4 * rows and bool(_patterns(columns, rows).max() + 1 == rows)
+
+
+def _repeated_ids(table: Columns, unused: dict[str, pd.Series], groups: Labels | None) -> None:
+    for name, column in unused.items():
+        words = _words(name)
+        personal = bool(_OF_A_PERSON.fullmatch(words))
+        sample = [cells.folded(value) for value in column.head(200).dropna().astype(str)]
+        sample = [text.removesuffix(".0") for text in sample if text not in cells.MISSING]
+        serial = _OF_SOMETHING.search(words) or all(map(_SERIAL.fullmatch, sample))
+        if not personal and (_OF_OTHERS.search(words) or not (serial or _are_names(sample))):
+            continue
+        if (ids := _codes(column)).max() < 0:
+            continue
+        known, people = ids >= 0, len(np.unique(ids[ids >= 0]))
+        key = _patterns([ids] if groups is None else [ids, groups.codes], len(ids))[known]
+        again = pd.Series(key).duplicated().to_numpy()
+        # An id has many values: "case" may be a column of 0 and 1.
+        if not again.any() or people < (3 if personal else 10):
+            continue
+        if people < known.sum() / (20 if personal else 5):
+            continue
+        if personal or serial or _results_agree(table, known, key, again):
+            table.doubt(
+                name,
+                f"it looks like an identifier, and {known.sum():,} rows have only "
+                f"{(~again).sum():,} different ones, yet each row was taken as another "
+                f"{table.usage.unit}. To merge the rows of one, give {option('id', name)}.",
+            )
+            return
+
+
+def _are_names(sample: Sequence[str]) -> bool:
+    """Whether these could be ids of any kind: text, or whole numbers."""
+    return not any(re.search(r"\d[.,]\d", text) for text in sample)
+
+
+def _results_agree(table: Columns, known: Bools, key: Ints, again: Bools) -> bool:
+    """Whether rows with one value always have the same results, far more than by chance."""
+    pattern = _patterns(table.usage.of("results").values(), len(known))[known]
+    chance = ((np.bincount(pattern) / len(pattern)) ** 2).sum()
+    agree = _patterns([key, pattern], len(key)).max() + 1 == (~again).sum()
+    return bool(agree and len(table.usage.of("results")) > 1 and chance ** again.sum() < 1e-6)
+
+
+def _text_labels(columns: dict[str, pd.Series]) -> Iterator[tuple[str, Labels]]:
+    for name, column in columns.items():
+        if column.dtype.kind == "O" and len(column) <= _MOST_PATTERNS:
+            codes, levels = pd.factorize(column.astype(str))
+            yield name, Labels(codes, list(map(cells.as_text, levels)))
+
+
+def _span(label: str) -> tuple[float, float] | None:
+    """The first and last of a range of codes or ages: "C00-C97", "C50", "15-44" or "65+"."""
+    if not (match := _RANGE.fullmatch(label)):
+        return None
+    letter, first, endless, last_letter, last = match.groups()
+    start = 1e6 * ord(letter or " ") + float(first)
+    end = 1e6 * ord(last_letter or letter or " ") + float(last or first)
+    return start, start + 1e5 if endless else end
+
+
+def _containing_group(table: Columns, name: str, labels: Labels) -> None:
+    """A group that is named like the whole, and is large enough in every pattern to be so."""
+    codes, levels = labels
+    if not 2 <= len(levels) <= 1000:
+        return
+    words = [cells.code(level) for level in levels]
+    spans = [_span(word) or (np.nan, np.nan) for word in words]
+    starts, ends = np.array(spans).T
+    for k, word in enumerate(words):
+        if levels[k] == "ALL" and any(map(_LEUKAEMIAS.search, words)):
+            continue
+        whole = bool(totals.names_everyone(word) or _WHOLE.match(word)) and not _REST.search(word)
+        parts = np.full(len(words), whole) | ((starts >= starts[k]) & (ends <= ends[k]))
+        parts[k] = False
+        if not (parts.any() and (whole or starts[k] < ends[k])):
+            continue
+        pattern = _patterns(table.usage.of("results").values(), len(table))
+        sizes = pd.Series(table.usage.weights(len(table))).groupby([pattern, codes]).sum()
+        sizes = sizes.unstack(fill_value=0).reindex(columns=range(len(words)), fill_value=0)
+        own, others = sizes[k].to_numpy(), sizes.to_numpy()[:, parts]
+        # A bare "Total" or "Both" may be a category, so it must hold the others all together.
+        least = others.max(axis=1) if _WHOLE.match(word) or not whole else others.sum(axis=1)
+        if others.any() and (own >= 0.95 * least).all():
+            inside = listing((f'"{levels[j]}"' for j in np.flatnonzero(parts)), 3)
+            table.doubt(
+                name,
+                f'"{levels[k]}" seems to contain {inside}, who then count twice in every overall '
+                "figure. Fit its rows by themselves for the whole, and the others without them. If "
+                f"it is a group of its own, give {option('totals', 'keep')}.",
+            )
+            return
