@@ -30,22 +30,24 @@ class ModelWarning(UserWarning):
     """The computation worked, but the model fits badly or a result rests on its assumptions."""
 
 
-_SILENCED = ContextVar("silenced", default=False)
+_SILENCED: ContextVar[list[str] | None] = ContextVar("silenced", default=None)
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Raise none of the package's warnings in this thread; `catch_warnings` would touch all."""
-    token = _SILENCED.set(True)
+def silenced() -> Iterator[list[str]]:
+    """List the package's warnings in this thread, and raise none; `catch_warnings` touches all."""
+    messages: list[str] = []
+    token = _SILENCED.set(messages)
     try:
-        yield
+        yield messages
     finally:
         _SILENCED.reset(token)
 
 
 def warn(message: str, category: type[Warning] = ModelWarning) -> None:
     """Warn from the first caller outside the package."""
-    if _SILENCED.get():
+    if (kept := _SILENCED.get()) is not None:
+        kept.append(message)
         return
     package = str(Path(__file__).parent) + os.sep
     frame, level = currentframe(), 1

@@ -1,6 +1,7 @@
 """Predictive checks: statistics of the data beside those of data simulated from the model."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,14 @@ class Replicates:
     Attributes:
         observed: A row per statistic: ``statistic``, any of ``group, test, term``, ``observed``.
         simulated: Shaped (draw, statistic).
+        advice: By ``statistic``, what a misfit in it suggests and what to try, as sentences.
+        left_out: Sentences on any data that could not be simulated.
     """
 
     observed: pd.DataFrame
     simulated: Floats
+    advice: Mapping[str, str] = field(default_factory=dict)
+    left_out: str = ""
 
     def table(self, prob: float) -> pd.DataFrame:
         """The table of `Fit.predictive_check`."""

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pystan_models import arviz_adapter
 from pystan_models.arrays import Floats
+from pystan_models.checks import prior_pull
 from pystan_models.reporting.labels import KEY_COLUMNS
 
 SENSITIVE = 0.05  # the threshold of Kallioinen et al., as in ArviZ
@@ -46,9 +47,13 @@ def power_scaling(
         table.insert(len(table.columns) - 1, name, np.nan)
         table.loc[varies, name] = arviz_adapter.power_scaling(values[:, varies], density)
     prior, likelihood = table["prior"] >= SENSITIVE, table["likelihood"] >= SENSITIVE
-    # A flat prior is the same at any power, so also name what the data neither narrow nor move.
+    # Whatever the data neither narrow nor move rests on the prior, even if no power shows it.
     shift = abs(quartiles["median"] - quartiles["prior_median"])
     moved = shift > quartiles["prior_upper"] - quartiles["prior_lower"]
     unlearned = (prior & ~likelihood) | ((table["contraction"] < LITTLE_LEARNED) & ~moved)
     words = ["rests on the prior", "prior and data both matter"]
-    return table.assign(diagnosis=np.select([unlearned, prior], words, ""))
+    table = table.assign(diagnosis=np.select([unlearned, prior], words, ""), shift=np.nan)
+    table.loc[varies, "shift"] = prior_pull.shift(
+        prior_pull.standardised(values[:, varies])[0], log_prior
+    )
+    return table

@@ -57,6 +57,7 @@ class AnalysisCommand:
             options.REPORT,
             *(plot.option for plot in (ESTIMATES, *self.plots)),
             *options.PROGRAM,
+            option("--verdict/--no-verdict", "Check the fit and the priors.", default=True),
             *options.SAMPLER,
         ]
         return self._command(params, self._fit)

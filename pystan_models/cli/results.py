@@ -89,6 +89,7 @@ def _write(
                 "understood": fit.understood,
                 "converged": fit.converged,
                 "problems": list(fit.diagnostics.problems),
+                "verdict": fit.verdict(),
                 "notes": fit.notes,
                 **made,
                 "provenance": fit.provenance,

@@ -7,7 +7,7 @@ import click
 
 import pystan_models as psm
 from pystan_models.cli import extras, options, output, results
-from pystan_models.cli.extras import ESTIMATES, PRIORS, SUMMARY
+from pystan_models.cli.extras import ESTIMATES, PRIORS, SUMMARY, VERDICT
 
 
 @click.command(
@@ -16,7 +16,7 @@ from pystan_models.cli.extras import ESTIMATES, PRIORS, SUMMARY
         options.option(
             "--table",
             "A table to write.",
-            type=click.Choice([SUMMARY.name, PRIORS.name]),
+            type=click.Choice([SUMMARY.name, PRIORS.name, VERDICT.name]),
             multiple=True,
         ),
         options.FORMAT,

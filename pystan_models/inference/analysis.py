@@ -13,6 +13,7 @@ from typing_extensions import TypeVar
 
 from pystan_models.arguments import check_choices, without_aliases
 from pystan_models.arrays import Floats, Ints
+from pystan_models.checks.goodness_of_fit import FitTest
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import InputError
@@ -75,9 +76,14 @@ class Analysis(Generic[F, S]):
             density at those draws. Up to a constant it must be all that the program adds to
             ``lprior`` apart from the likelihood. It settles `Fitted.effects_hold`.
         problems: Failures of the computation that only this analysis can see.
-        cautions: Doubts about the model that the estimates raise.
+        cautions: Doubts that the estimates raise, other than misfit and the pull of priors.
         classical_estimates: Given ``prob``: ``quantity``, any labels, ``estimate, sd, lower,
             upper``.
+        own_test: A test of fit that needs no `replicate`, or None where it does not apply. It is
+            a classical fit's only one.
+        prior_advice: What to try when default priors of these names drive a headline figure, if
+            there is something better than giving others.
+        secondary: Printed quantities that are no headline, so that priors may set them unremarked.
         printed_rows: Of the summary's rows with a headline quantity, those to print.
         about: The fit in words, for its report.
         figures, tables: What a report adds to the estimates, given ``interval`` and ``prob``.
@@ -103,6 +109,9 @@ class Analysis(Generic[F, S]):
     problems: Callable[[S], list[str]] = _nothing
     cautions: Callable[[S], list[str]] = _nothing
     classical_estimates: Callable[[S, float], pd.DataFrame] | None = None
+    own_test: Callable[[S], FitTest | None] = lambda fitted: None
+    prior_advice: Callable[[F, Sequence[str]], str] = lambda fit, names: ""
+    secondary: Sequence[str] = ()
     printed_rows: Callable[[S, pd.DataFrame], pd.DataFrame] | None = None
     about: Callable[[S], About]
     figures: Callable[[F, str, float], Figures] = _nothing

@@ -19,6 +19,7 @@ class Run(TypedDict, total=False):
     sampler: Sampler | None
     program: PathLike | None
     extra_data: Mapping[str, Any] | None
+    verdict: bool | None
 
 
 @dataclass(frozen=True, eq=False)

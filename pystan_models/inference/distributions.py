@@ -56,6 +56,10 @@ class Prior:
         with np.errstate(divide="ignore"):
             return np.asarray(self._cdf(np.clip(np.asarray(x, dtype=float), *self.support)))
 
+    def log_density(self, x: Floats) -> Floats:
+        """The log density, up to a constant, at values inside the support."""
+        raise NotImplementedError
+
     def _quantile(self, p: Floats) -> Any:
         raise NotImplementedError
 
@@ -90,6 +94,9 @@ class Uniform(Prior):
         if self.lower >= self.upper:
             raise InputError(f"{self}: lower must be below upper. For one value, use Fixed.")
 
+    def log_density(self, x: Floats) -> Floats:
+        return np.zeros_like(x)
+
     def _quantile(self, p: Floats) -> Any:
         return self.lower * (1 - p) + self.upper * p
 
@@ -107,6 +114,7 @@ class _Gaussian(Prior):
 
     _link: ClassVar[Any] = np.positive
     _inverse_link: ClassVar[Any] = np.positive
+    _stretch: ClassVar[Any] = staticmethod(np.ones_like)  # the slope of the inverse link
 
     @classmethod
     def from_quantiles(
@@ -117,6 +125,10 @@ class _Gaussian(Prior):
         (low, high), (z_low, z_high) = cls._link([lower, upper]), special.ndtri(probs)
         sd = (high - low) / (z_high - z_low)
         return cls(low - sd * z_low, sd)
+
+    def log_density(self, x: Floats) -> Floats:
+        normal = -(((self._link(x) - self.mean) / self.sd) ** 2) / 2
+        return np.asarray(normal - np.log(self._stretch(x)))
 
     def _quantile(self, p: Floats) -> Any:
         return self._inverse_link(self.mean + self.sd * special.ndtri(p))
@@ -136,6 +148,7 @@ class LogNormal(_Gaussian):
 
     family = 4
     _link, _inverse_link = np.log, np.exp
+    _stretch = np.positive
 
 
 class LogitNormal(_Gaussian):
@@ -143,6 +156,7 @@ class LogitNormal(_Gaussian):
 
     family = 6
     _link, _inverse_link = special.logit, special.expit
+    _stretch = staticmethod(lambda x: x * (1 - x))
 
 
 @dataclass(frozen=True, repr=False)
@@ -156,6 +170,9 @@ class HalfNormal(Prior):
     @property
     def arguments(self) -> tuple[float, float]:
         return 0.0, self.sd
+
+    def log_density(self, x: Floats) -> Floats:
+        return -((x / self.sd) ** 2) / 2
 
     def _quantile(self, p: Floats) -> Any:
         return self.sd * special.ndtri((1 + p) / 2)
@@ -195,6 +212,9 @@ class Beta(Prior):
         log_beta = optimize.brentq(miss, -min(limit, 6), limit, xtol=1e-13)
         return cls(alpha_for(log_beta), math.exp(log_beta))
 
+    def log_density(self, x: Floats) -> Floats:
+        return np.asarray((self.alpha - 1) * np.log(x) + (self.beta - 1) * np.log1p(-x))
+
     def _quantile(self, p: Floats) -> Any:
         return special.betaincinv(self.alpha, self.beta, p)
 
@@ -210,6 +230,9 @@ class Gamma(Prior):
     rate: float
     family = 5
     positive = ("shape", "rate")
+
+    def log_density(self, x: Floats) -> Floats:
+        return np.asarray((self.shape - 1) * np.log(x) - self.rate * x)
 
     def _quantile(self, p: Floats) -> Any:
         return special.gammaincinv(self.shape, p) / self.rate
@@ -229,6 +252,9 @@ class Exponential(Prior):
     @property
     def arguments(self) -> tuple[float, float]:
         return 1.0, self.rate
+
+    def log_density(self, x: Floats) -> Floats:
+        return -self.rate * x
 
     def _quantile(self, p: Floats) -> Any:
         return special.gammaincinv(1, p) / self.rate

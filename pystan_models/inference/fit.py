@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pystan_models.arrays import Floats
 from pystan_models.checks import prior_sensitivity
 from pystan_models.checks.loo import Loo, leave_one_out, ranking
+from pystan_models.checks.verdict import Verdict
 from pystan_models.errors import InputError, check_choice, listing, warn
+from pystan_models.inference import judging
 from pystan_models.inference.analysis import Analysis, S
 from pystan_models.inference.calls import Call, Run
-from pystan_models.inference.distributions import LogitNormal, LogNormal
 from pystan_models.inference.edits import checked_extra
 from pystan_models.inference.fitted import Fitted
 from pystan_models.inference.intervals import check_interval, long_tail_caution, long_tailed
@@ -78,8 +79,19 @@ class Fit(Results[S]):
             study=replace(record.study, cautions=cautions + _long_tails(fitted, cautions)),
             diagnostics=replace(record.diagnostics, problems=problems),
         )
+        fit = cls(analysis, fitted, attached)
+        fitted.record = replace(fitted.record, verdict=fit._judge(run.get("verdict") is not False))
         fitted.raise_warnings()
-        return cls(analysis, fitted, attached)
+        return fit
+
+    def _judge(self, wanted: bool) -> Verdict:
+        if not wanted:
+            return Verdict.not_checked("The fit was run with verdict=False.")
+        if self._attached is None:
+            return judging.judge_classical(self._analysis, self.fitted)
+        headline = self._printed_rows(self.summary())
+        advice = partial(self._analysis.prior_advice, self)
+        return judging.judge(self._analysis, self.fitted, self._attached.job, headline, advice)
 
     def attach(self, *tables: Any, **run: Unpack[Run]) -> Self:
         """Give a loaded fit its data again, which checks and refits need. Returns the fit.
@@ -185,7 +197,10 @@ class Fit(Results[S]):
         self.fitted.uses_expected("A predictive check")
         fitted = (self._prior() if kind == "prior" else self).fitted
         rng = np.random.default_rng(choose_seed(self.seed if seed is None else seed))
-        return self._analysis.replicate(fitted, job, fitted.spaced(draws), rng).table(prob)
+        replicates = self._analysis.replicate(fitted, job, fitted.spaced(draws), rng)
+        if replicates.left_out:
+            warn(replicates.left_out)
+        return replicates.table(prob)
 
     def plot_predictive_check(self, kind: str = "posterior", **options: Any) -> "Figure":
         """`predictive_check` as a plot; ``kind`` and the ``options`` are its arguments."""
@@ -218,16 +233,16 @@ class Fit(Results[S]):
             The summary's labels; how far the posterior moves when the ``prior``, or the
             ``likelihood``, is raised to a power near 1; ``contraction``, as in
             `prior_vs_posterior`; and a ``diagnosis``: "rests on the prior", "prior and data both
-            matter" (they may conflict), or "".
+            matter" (they may conflict), or "". ``shift`` is how far all the priors together move
+            the estimate, in posterior SDs, as the verdict measures it.
         """
         job, fitted = self._needs_data("Power-scaling").job, self.fitted
         fitted.uses_expected("Power-scaling")
         at = fitted.spaced(4000)
-        shown = [output.variable for output in fitted.record.outputs if output.in_summary]
         return prior_sensitivity.power_scaling(
             self.prior_vs_posterior(prob=0.5),
-            np.hstack([self.draws(name)[at].reshape(len(at), -1) for name in shown]),
-            self._scalable_prior(job)[at],
+            judging.summary_draws(fitted, at),
+            judging.scalable_prior(self._analysis, fitted, job)[at],
             self._analysis.pointwise(fitted, job, at).total(len(at)),
         )
 
@@ -238,22 +253,6 @@ class Fit(Results[S]):
             raise InputError("LOO needs at least 100 draws from a posterior.")
         self.fitted.uses_expected("LOO")
         return leave_one_out(self._analysis.pointwise(self.fitted, job, at), len(at))
-
-    def _scalable_prior(self, job: Job) -> Floats:
-        """``lprior``, with log-normal and logit-normal priors on the scale where they are normal.
-
-        Scaling their 1 / x would tilt the posterior even under a prior of infinite width.
-        """
-        total = self.draws("lprior").copy()
-        for name in {choice.slot.name for choice in job.priors.choices}:
-            choices, names = job.priors[name], (f"central_{name}", f"baseline_{name}", name)
-            variable = next(filter(self.fitted.has, names), None)
-            values = self.draws(variable).T.reshape(-1, len(total)) if variable else ()
-            if len(values) == len(choices) and name not in self._analysis.priors_with_jacobians:
-                for choice, x in zip(choices, values, strict=True):
-                    if isinstance(choice.prior, LogNormal | LogitNormal):
-                        total += np.log(x if isinstance(choice.prior, LogNormal) else x * (1 - x))
-        return total
 
     def _needs_data(self, purpose: str) -> Attached:
         self.fitted.sampled()

@@ -24,7 +24,8 @@ _SHARED_ARGUMENTS = """
     seed: Makes the draws repeatable. If None, one is drawn and recorded.
     sampler: The engine and the sampler's settings.
     program: An edited copy of the Stan program to run instead.
-    extra_data: Further data that the edited program declares."""
+    extra_data: Further data that the edited program declares.
+    verdict: False skips the checks of fit and of the priors, which then read "not checked"."""
 
 
 def fit_function(analysis: Analysis[F, S]) -> Callable[[Callable[P, Job | S]], Callable[P, F]]:

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -67,7 +68,7 @@ class Choice:
         """The value at which it is fixed, or else NaN."""
         return self.prior.arguments[0] if self.fixed else math.nan
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[float, float]:
         lower, upper = self.prior.support
         return max(lower, self.slot.range.lower), min(upper, self.slot.range.upper)
@@ -76,6 +77,24 @@ class Choice:
         """Quantiles of the prior after it is cut off at the quantity's range."""
         low, high = self.prior.cdf(self.bounds)
         return self.prior.quantile(low + (high - low) * np.asarray(p))
+
+    def cdf(self, x: Floats) -> Floats:
+        """The share of that prior at or below ``x``."""
+        low, high = self.prior.cdf(self.bounds)
+        return np.asarray((self.prior.cdf(x) - low) / (high - low))
+
+    def log_density(self, x: Floats) -> Floats:
+        """Its log density up to a constant, at draws that may have been rounded onto a bound."""
+        return self.prior.log_density(self._inside(x))
+
+    def log_jacobian(self, x: Floats) -> Floats:
+        """What turns that into the density of the log, or logit, that takes the bounds away."""
+        gaps = [abs(self._inside(x) - bound) for bound in self.bounds if math.isfinite(bound)]
+        return np.asarray(sum(map(np.log, gaps), np.zeros_like(x)))
+
+    def _inside(self, x: Floats) -> Floats:
+        lower, upper = self.bounds
+        return np.asarray(x.clip(np.nextafter(lower, upper), np.nextafter(upper, lower)))
 
     @property
     def sd(self) -> float:
@@ -86,6 +105,12 @@ class Choice:
     def vague(self) -> bool:
         """Whether, as the prior on a probability, it says little."""
         return self.sd > INFORMATIVE_SD
+
+    @property
+    def informative(self) -> bool:
+        """Whether the user gave it to add knowledge: it is no default, and no vague probability."""
+        on_probability = (self.slot.range.lower, self.slot.range.upper) == (0, 1)
+        return self.prior != self.slot.default and not (on_probability and self.vague)
 
 
 class Priors:
@@ -107,10 +132,13 @@ class Priors:
         """The choices of one name, in the order that their slots were given."""
         return [choice for choice in self.choices if choice.slot.name == name]
 
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(choice.slot.name for choice in self.choices))
+
     def free(self) -> list[tuple[int, Choice]]:
         """The choices that are not fixed, each after its position among those of its name."""
-        names = dict.fromkeys(choice.slot.name for choice in self.choices)
-        return [(k, c) for name in names for k, c in enumerate(self[name]) if not c.fixed]
+        return [(k, c) for name in self.names for k, c in enumerate(self[name]) if not c.fixed]
 
     def stan_data(self, *names: str) -> dict[str, Any]:
         """The data that `declarations.prior` declares for each of these names."""

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from pystan_models.checks.verdict import Verdict
 from pystan_models.inference.diagnostics import Diagnostics
 from pystan_models.inference.engines.base import Draws
 from pystan_models.inference.outputs import Output
@@ -48,6 +49,7 @@ class Record:
     outputs: Sequence[Output] = ()
     priors: pd.DataFrame = field(default_factory=lambda: Priors([]).table())
     code: str = ""
+    verdict: Verdict = field(default_factory=lambda: Verdict.not_checked("No check was run."))
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

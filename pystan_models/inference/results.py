@@ -11,6 +11,7 @@ import pandas as pd
 
 from pystan_models.arrays import Floats
 from pystan_models.arviz_adapter import inference_data
+from pystan_models.checks.verdict import Finding, Status
 from pystan_models.errors import check_choice, listing
 from pystan_models.files import PathLike, check_writable
 from pystan_models.inference import storage
@@ -57,6 +58,20 @@ class Results(Generic[S]):
         """R-hat, effective sample sizes, the sampler's checks, and what to do about failures."""
         return self._record.diagnostics
 
+    def verdict(self) -> pd.DataFrame:
+        """Did the sampler work, could the model have produced the data, and do the priors matter?
+
+        Returns:
+            A row for each ``check`` ("sampler", "fit", "priors"), with its ``status`` ("passed",
+            "doubtful" or "not checked") and the ``detail`` in words.
+        """
+        sampler = Finding(
+            Status.PASSED if self.converged else Status.DOUBTFUL, str(self.diagnostics)
+        )
+        if self.converged and self._record.draws is None:
+            sampler = Finding(Status.NOT_CHECKED, "A classical fit has no sampler.")
+        return self._record.verdict.table(sampler)
+
     @property
     def description(self) -> str:
         """One line on what was analysed."""
@@ -70,6 +85,11 @@ class Results(Generic[S]):
     @property
     def notes(self) -> list[str]:
         """What to bear in mind when reading the estimates, the gravest first."""
+        return [*self._record.verdict.doubts, *self._remarks]
+
+    @property
+    def _remarks(self) -> list[str]:
+        """The notes that are no part of the verdict."""
         study = self._record.study
         return [*study.cautions, *filter(None, [self.fitted.priors_note]), *study.notes]
 
@@ -173,7 +193,9 @@ class Results(Generic[S]):
         return Report(
             title=self.title,
             description=self.description,
-            notes=[*self.notes, *filter(None, [self.understood])],
+            verdict=self.verdict(),
+            has_cautions=bool(self._record.study.cautions),
+            notes=[*self._remarks, *filter(None, [self.understood])],
             about=analysis.about(self.fitted),
             legend=self.fitted.legend(interval, prob),
             prob=prob,
@@ -190,7 +212,15 @@ class Results(Generic[S]):
     def _repr_html_(self) -> str:
         rows = self._printed_rows(self.summary())[[*KEY_COLUMNS, "estimate", "lower", "upper"]]
         legend = self.fitted.legend("eti", 0.95)
-        return html.render("notebook", fit=self, rows=rows, how=self._how_it_ran(), legend=legend)
+        return html.render(
+            "notebook",
+            fit=self,
+            rows=rows,
+            how=self._how_it_ran(),
+            legend=legend,
+            notes=self._remarks,
+            has_cautions=bool(self._record.study.cautions),
+        )
 
     def to_text(self, interval: str = "eti", prob: float = 0.95) -> str:
         """The fit as it is printed. ``interval`` and ``prob`` are as in `summary`."""
@@ -203,14 +233,25 @@ class Results(Generic[S]):
     def _as_text(
         self, rows: pd.DataFrame, legend: str, more: Sequence[str], columns: Sequence[str] = ()
     ) -> str:
-        """What was analysed; the rows, with any further columns; ``more``; notes; and checks."""
+        """What was analysed; doubts; the rows and further columns; ``more``; notes; checks."""
         labels = [label for label in LABELS if rows[label].ne("").any()]
         shown = rows[["quantity", *labels, "estimate", "lower", "upper", *columns]]
+        doubts, others = [], []
+        for check, finding in vars(self._record.verdict).items():
+            if finding.status == Status.DOUBTFUL:
+                doubts.append(f"DOUBTFUL {check.upper()}. {finding.detail}")
+            elif check == "fit" or self._record.draws is not None:
+                others.append(f"{check.capitalize()}: {finding.status}. {finding.detail}")
+        if not self.converged:
+            doubts.insert(0, "NOT CONVERGED: see the last paragraph.")
         blocks = [
             text.paragraph(f"{self.title}: {self.description}") + "\n" + self._how_it_ran(),
+            *map(text.paragraph, doubts),
             *map(text.paragraph, filter(None, [self.understood])),
             f"{legend[0].upper()}{legend[1:]}:\n" + text.table(shown, most_rows=80),
-            *map(text.paragraph, (*more, *self.notes, str(self.diagnostics))),
+            *map(text.paragraph, (*more, *self._remarks)),
+            *filter(None, ["\n".join(map(text.paragraph, others))]),
+            text.paragraph(str(self.diagnostics)),
         ]
         return "\n\n".join(blocks)
 

@@ -1,10 +1,12 @@
 """The saved-fit format: one netCDF-4 file that holds numbers and JSON text, and no code to run.
 
-Format 1:
+Format 2:
 
 - root attributes ``format`` = "pystan-models fit" and ``format_version``;
 - groups ``posterior`` and ``sample_stats``, which ArviZ reads (absent from a classical fit);
 - variable ``fit/json``: the rest of the record as UTF-8 JSON bytes.
+
+Format 1 is the same without the verdict.
 
 A change to this layout, or to what an analysis keeps in its `Study`, needs a new version and a
 migration from the old one.
@@ -20,6 +22,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystan_models.checks.verdict import Finding, Status, Verdict
 from pystan_models.errors import InputError
 from pystan_models.files import PathLike, reason, write_atomically
 from pystan_models.inference.diagnostics import Diagnostics
@@ -28,7 +31,7 @@ from pystan_models.inference.outputs import Output
 from pystan_models.inference.record import Record, Study, to_json
 
 FORMAT = "pystan-models fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def datasets(record: Record) -> dict[str, Any]:
@@ -78,6 +81,7 @@ def write(path: PathLike, analysis: str, record: Record) -> Path:
         "outputs": [asdict(output) for output in record.outputs],
         "priors": _encode(record.priors),
         "code": record.code,
+        "verdict": asdict(record.verdict),
     }
     text = np.frombuffer(to_json(described).encode(), dtype=np.uint8)
     groups = datasets(record) | {"fit": xarray.Dataset({"json": ("byte", text)})}
@@ -140,7 +144,14 @@ def _record(file: Any) -> tuple[str, Record]:
         outputs,
         _decode(saved["priors"]),
         saved["code"],
+        _verdict(saved.get("verdict")),
     )
+
+
+def _verdict(saved: Mapping[str, Mapping[str, str]] | None) -> Verdict:
+    if saved is None:
+        return Verdict.not_checked("The fit was saved before there was a verdict. Fit it again.")
+    return Verdict(**{k: Finding(Status(f["status"]), f["detail"]) for k, f in saved.items()})
 
 
 _KINDS = {"b": bool, "i": np.int64, "u": np.int64, "f": float}

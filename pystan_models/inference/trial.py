@@ -28,7 +28,7 @@ class Trial:
         name: The program's name, followed by ``-variant`` if it has several trials.
         draw: From a generator, draws a truth from the prior and a small dataset from that, sharing
             no code with the model. It returns the truth, by names like "sensitivity[a]", and a
-            function that fits those data under that prior, given ``seed, sampler, program``.
+            function that fits those data under that prior, given a fit function's last arguments.
         fault: Text in the program and a replacement that breaks its likelihood.
         sampler: A short run that gives about 100 effective draws or more.
     """

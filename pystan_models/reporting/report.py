@@ -27,6 +27,20 @@ _R_HAT = (
     "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner P-C (2021). Rank-normalization, folding, "
     "and localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis."
 )
+_CHECKS = {
+    "fit": (
+        "We compared the data with posterior predictive simulations by a global envelope test "
+        "(Myllymäki et al. 2017)",
+        "Myllymäki M, Mrkvička T, Grabarnik P, Seijo H, Hahn U (2017). Global envelope tests for "
+        "spatial processes. Journal of the Royal Statistical Society B.",
+    ),
+    "priors": (
+        "We assessed sensitivity to the priors by power-scaling (Kallioinen et al. 2024)",
+        "Kallioinen N, Paananen T, Bürkner P-C, Vehtari A (2024). Detecting and diagnosing prior "
+        "and likelihood sensitivity with power-scaling. Statistics and Computing.",
+    ),
+}
+_OUTCOMES = {"passed": "raised no doubt", "doubtful": "raised a DOUBT"}
 
 
 @dataclass(frozen=True)
@@ -67,6 +81,8 @@ class Report:
     """All that a report says.
 
     Attributes:
+        verdict: The table of `Fit.verdict`.
+        has_cautions: Whether any of the ``notes`` was raised as a warning.
         legend, prob: What the estimates and intervals are, and the intervals' probability.
         headline: The rows of ``summary`` that are put into words.
         figures, tables: Each after its caption.
@@ -74,6 +90,8 @@ class Report:
 
     title: str
     description: str
+    verdict: pd.DataFrame
+    has_cautions: bool
     notes: Sequence[str]
     about: About
     legend: str
@@ -90,6 +108,11 @@ class Report:
     def write(self, path: PathLike) -> Path:
         """Write it as one self-contained HTML page."""
         bayes = self.provenance["method"] == "bayes"
+        checked = [
+            (f"{_CHECKS[check][0]}, which {_OUTCOMES[status]}.", _CHECKS[check][1])
+            for check, status, _ in self.verdict.itertuples(index=False)
+            if bayes and check in _CHECKS and status in _OUTCOMES
+        ]
         traced = [
             (name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
             for name, value in self.provenance.items()
@@ -101,8 +124,12 @@ class Report:
             "summary": self.summary.dropna(axis=1, how="all"),
             "checks": self.convergence.beside_limits() if bayes else None,
             "priors": _priors(self.priors),
-            "computation": _computation(self),
-            "references": [*self.about.references, *([_STAN, _R_HAT] if bayes else [])],
+            "computation": " ".join([_computation(self), *(words for words, _ in checked)]),
+            "references": [
+                *self.about.references,
+                *([_STAN, _R_HAT] if bayes else []),
+                *(source for _, source in checked),
+            ],
             "provenance": pd.DataFrame(traced, columns=["item", "value"]),
         }
         return html.write(path, html.render("fit", **vars(self) | rendered))

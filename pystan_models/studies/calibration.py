@@ -69,7 +69,7 @@ class _Task:
                 if program:
                     program.write_text(trial.code(broken=True), encoding="utf-8")
                 options = {"seed": seed, "sampler": worker_sampler(sampler), "program": program}
-                fit = function(**options)
+                fit = function(**options, verdict=False)
             if fit.provenance["program"] not in ("broken.stan", f"{trial.program}.stan"):
                 raise ProgramError(f"it ran {fit.provenance['program']}")
             return _ranks(fit, truth, rng)

@@ -34,6 +34,8 @@ LATENT_CLASS = Analysis(
     replicate=predictive.replicate,
     problems=review.problems,
     cautions=review.cautions,
+    own_test=review.agreement_test,
+    secondary=["sensitivity_covariance", "specificity_covariance", "dependence_sd"],
     printed_rows=report.printed_rows,
     about=report.about,
     from_expected=["pattern_probabilities", "agreement", "risk"],
@@ -91,12 +93,10 @@ def fit_latent_class(
     by_group = model.prevalences.choices(chosen)
     identification.check_orientation(layout, chosen)
     identification.check_possible(layout, chosen, by_group, rows)
-    basis, on_prevalences = identification.Basis(), []
+    basis = identification.Basis()
     if not prior_only:
         covariates = bool(rows.within(patterns).any())  # one of whole groups splits none
         basis = identification.basis(layout, chosen, by_group, model.dependence, covariates)
-        if not model.prevalences:
-            on_prevalences = identification.many_vague_prevalences(patterns, chosen)
     details = {
         "tests": patterns.tests,
         "groups": patterns.groups,
@@ -107,7 +107,7 @@ def fit_latent_class(
         "without_covariates": basis.without_covariates,
     }
     notes = rows.table.notes + identification.untested(layout, chosen) + basis.notes
-    cautions = basis.cautions + on_prevalences + rows.cautions
+    cautions = basis.cautions + rows.cautions
     study = Study(_describe(model), details, {"patterns": patterns.to_table()}, notes, cautions)
     return model.job(study, prior_only, on_a_ridge=bool(basis.cautions or basis.notes))
 

@@ -19,17 +19,15 @@ from pystan_models.analyses.natural_history.schedules import Disease
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
-from pystan_models.errors import listing
 from pystan_models.tables.schedules import OLDEST
 from pystan_models.tables.table import collapse
 
 _ENOUGH_DELAYS = 5  # for whole numbers of years to be more than chance
 _ENOUGH_CANCERS = 20  # for the lack of one kind to be more than chance
-_RESTS_ON_PRIOR = 0.25  # of the prior's variance: the data did not halve its SD
 _CLEAR_OF_ZERO = 2.2  # mean / SD of a normal likelihood two standard errors above a bound of 0
 EDITED_PRIORS = (
-    "The edited program's priors may differ from those that prior_influence() and the fit's own "
-    "checks know of. To see how far each estimate rests on them, use prior_vs_posterior()."
+    "The edited program's priors may differ from those that prior_influence() knows of. "
+    "To see how far each estimate rests on them, use prior_vs_posterior()."
 )
 _BLOCK = 200_000  # draws times people held at once
 _TINY = 1e-300
@@ -42,6 +40,13 @@ _CLASSES = {
     "screen-detected cancers, by age": band_labels(_AGES),
     "clinical cancers, by years since the last screen": band_labels(_YEARS),
     "clinical cancers, by age at the last screen": band_labels(_AGES),
+}
+_ADVICE = {
+    name: "The onset rate may change within an age band: add age_breaks, or start them earlier."
+    if "by age" in name
+    else "Check that ages are exact, and that clinical cancers were recorded up to each exit_age. "
+    "If so, the sojourn may not be exponential, or the sensitivity not constant."
+    for name in _CLASSES
 }
 _FOUND_BY_SCREEN, _FOUND_BY_GAP, _FOUND_BY_AGE, _CLINICAL_BY_YEARS, _CLINICAL_BY_AGE, _ROWS = (
     np.cumsum([0, *map(len, _CLASSES.values())]).tolist()
@@ -100,42 +105,17 @@ def problems(fitted: FittedNaturalHistory) -> list[str]:
 
 
 def cautions(fitted: FittedNaturalHistory) -> list[str]:
-    """On estimates that rest on their priors."""
-    if fitted.prior_only:
+    """On an indolent fraction, and so an overdiagnosis, that may well be nil."""
+    if fitted.prior_only or not fitted.intact("indolent_fraction"):
         return []
-    found = indolent_doubt(fitted)
-    if fitted.priors_edited:
-        return [*found, EDITED_PRIORS]
-    table, priors = fitted.prior_influence(), fitted.record.priors
-    keys = table["quantity"] + ("[" + table["term"] + "]").replace("[]", "")
-    vague = keys.isin(priors.loc[priors["default"], "parameter"]) & (keys != "indolent_fraction")
-    if len(names := keys[vague & (table["prior_share"] > _RESTS_ON_PRIOR)]):
-        found.append(
-            f"The data say little about {listing(names, 8)}, so the default prior matters. "
-            "Give a prior from other studies, or use fewer age_breaks; see prior_influence()."
-        )
-    return found
-
-
-def indolent_doubt(fitted: FittedNaturalHistory) -> list[str]:
-    """A caution if the indolent fraction, and so overdiagnosis, rests on its prior."""
-    rows = fitted.prior_influence().query("quantity == 'indolent_fraction'")
-    if rows.empty:
+    draws = fitted.draws("indolent_fraction")
+    if not np.ptp(draws) or draws.mean() >= _CLEAR_OF_ZERO * draws.std():
         return []
-    draws, (row,) = fitted.draws("indolent_fraction"), rows.itertuples()
-    if row.prior_share > _RESTS_ON_PRIOR and not fitted.priors_edited:
-        return [
-            "The indolent fraction, and so overdiagnosis, rests on its prior: its SD is "
-            f"{row.prior_sd:.2g} before the data and {row.posterior_sd:.2g} after. Report the "
-            "prior with the estimate, and try others."
-        ]
-    if draws.mean() < _CLEAR_OF_ZERO * draws.std():
-        return [
-            "The data cannot tell the indolent fraction from 0. That it, and overdiagnosis "
-            "from it, is estimated above 0 rests on its prior. Report the upper limit, and "
-            "compare with a fit in which indolent_fraction is fixed at 0."
-        ]
-    return []
+    return [
+        "The data cannot tell the indolent fraction from 0. That it, and overdiagnosis from it, is "
+        "estimated above 0 rests on its prior. Report the upper limit, and compare with a fit in "
+        "which indolent_fraction is fixed at 0."
+    ]
 
 
 class _Screened:
@@ -273,7 +253,7 @@ def replicate(histories: Histories, disease: Disease, rng: np.random.Generator) 
     simulated = np.hstack([found, rng.poisson(clinical)]).astype(float)
     keys = [(name, term) for name, terms in _CLASSES.items() for term in terms]
     observed = pd.DataFrame(keys, columns=["statistic", "term"]).assign(observed=tally.seen)
-    return Replicates(observed[tally.at_risk > 0], simulated[:, tally.at_risk > 0])
+    return Replicates(observed[tally.at_risk > 0], simulated[:, tally.at_risk > 0], _ADVICE)
 
 
 def _follow(

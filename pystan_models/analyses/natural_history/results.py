@@ -147,5 +147,5 @@ class NaturalHistoryFit(Fit[FittedNaturalHistory]):
                 f"People were followed from age {youngest:g} to {oldest:g}, so the figures for "
                 f"{start_age:g} to {horizon:g} rest on the model's onset rate outside those ages."
             )
-        for doubt in checks.indolent_doubt(self.fitted):
+        for doubt in (*self.fitted.record.verdict.doubts, *checks.cautions(self.fitted)):
             warn(doubt)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import compress, product
+from itertools import product
 from numbers import Real
 from typing import Any, Unpack
 
@@ -35,7 +35,6 @@ from pystan_models.inference.record import Study
 from pystan_models.inference.sampler import Sampler, choose_seed
 from pystan_models.reporting.text import counted
 from pystan_models.tables.reading import TableLike
-from pystan_models.tables.table import NOT_DONE
 
 ONSET = Analysis(
     result=OnsetFit,
@@ -44,6 +43,7 @@ ONSET = Analysis(
     pointwise=likelihood.onset_pointwise,
     replicate=predictive.onset_replicates,
     cautions=identification.onset_cautions,
+    secondary=["scale"],
     about=report.about_onset,
     figures=report.figures,
     tables=report.tables,
@@ -56,6 +56,7 @@ DIAGNOSIS = Analysis(
     pointwise=likelihood.diagnosis_pointwise,
     replicate=predictive.diagnosis_replicates,
     cautions=identification.weibull_cautions,
+    secondary=["scale"],
     about=report.about_diagnosis,
     figures=report.figures,
     tables=report.tables,
@@ -121,13 +122,10 @@ def _onset_job(
 
     notes, cautions = ([], []) if prior_only else identification.of_accuracies(cohort, gaps, chosen)
     notes = [*cohort.table.notes, *notes, *identification.of_results(cohort)]
-    accuracies = [choice for kind in ACCURACIES for choice in chosen[kind]]
-    details = weibull_details(cohort, chosen) | {
+    details = weibull_details(cohort) | {
         "free_at_entry": bool(free_at_entry),
-        "unused": list(compress(names.tests, (cohort.results == NOT_DONE).all(axis=0))),
         "never_diseased": certain.never_diseased.tolist(),
         "never_healthy": certain.never_healthy.tolist(),
-        "vague": [choice.slot.key for choice in accuracies if choice.vague],
     }
     description = (
         f"{cohort.describe()}, {counted(len(names.tests), 'test')}, origin at age "
@@ -171,7 +169,7 @@ def fit_diagnosis(
         )
     notes, cautions = identification.of_follow_up(cohort, prior_only)
     description = f"{cohort.describe()}, origin at age {cohort.columns.origin:g}"
-    details = weibull_details(cohort, chosen)
+    details = weibull_details(cohort)
     study = Study(description, details, {}, [*cohort.table.notes, *notes], cautions)
     return model.diagnosis_job(cohort, chosen, study, prior_only)
 

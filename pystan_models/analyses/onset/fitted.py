@@ -16,14 +16,13 @@ from pystan_models.arrays import Floats, Ints
 from pystan_models.errors import InputError
 from pystan_models.inference.fitted import Fitted
 from pystan_models.inference.intervals import check_interval, summarise
-from pystan_models.inference.priors import Priors
 from pystan_models.tables.formulas import Design
 from pystan_models.tables.profiles import Profiles, as_profiles, default_profiles, paired_columns
 
 _LOG_HUGE = 230.0  # keeps wild draws from a prior finite
 
 
-def weibull_details(cohort: Cohort, priors: Priors) -> dict[str, Any]:
+def weibull_details(cohort: Cohort) -> dict[str, Any]:
     """What the methods of either fit need. None of it describes one person."""
     design, table = cohort.design, cohort.table
     values: dict[str, list[Any]] = {}
@@ -40,11 +39,6 @@ def weibull_details(cohort: Cohort, priors: Priors) -> dict[str, Any]:
         "indicators": [bool(np.isin(term, (0, 1)).all()) for term in cohort.covariates.T],
         "age_range": [math.floor(cohort.age.min()), math.ceil(cohort.age.max())],
         "mean_entry_age": round(float(cohort.age[cohort.first].mean()), 1),
-        "default_spread": {
-            choice.slot.key: choice.prior.arguments[1]
-            for choice in (*priors["shape"], *priors["hazard_ratio"])
-            if choice.is_default
-        },
     }
 
 

@@ -11,6 +11,7 @@ from pystan_models.analyses.screening.fitted import FittedScreening, prior_quant
 from pystan_models.analyses.screening.fitted.programme import saved_programme
 from pystan_models.analyses.screening.model.priors import (
     BASELINES,
+    SPREADS,
     InverseWishartCorrelation,
     InverseWishartSD,
     choose_priors,
@@ -38,7 +39,7 @@ SCREENING = Analysis(
     replicate=people.replicate,
     effects_density=people.effects_density,
     problems=review.quadrature_problems,
-    cautions=review.later_cautions,
+    secondary=[*SPREADS, "dependence_sd"],
     about=report.about,
     figures=report.figures,
     tables=report.tables,

@@ -299,6 +299,5 @@ class ScreeningFit(Fit[FittedScreening]):
         return repeated.join(pd.concat(parts, ignore_index=True))
 
     @property
-    def notes(self) -> list[str]:
-        """What to bear in mind when reading the estimates, the gravest first."""
-        return super().notes + review.later_remarks(self.fitted)
+    def _remarks(self) -> list[str]:
+        return super()._remarks + review.later_remarks(self.fitted)

@@ -36,6 +36,7 @@ SOJOURN = Analysis(
     replicate=checks.replicate,
     cautions=checks.cautions,
     classical_estimates=FittedSojourn.classical_estimates,
+    own_test=checks.chi_square_test,
     about=report.about,
     figures=report.figures,
     tables=report.tables,

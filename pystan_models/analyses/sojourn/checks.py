@@ -8,10 +8,11 @@ import pandas as pd
 from scipy.special import chdtrc, kl_div
 
 from pystan_models.analyses.sojourn.classical.profile import Profile
-from pystan_models.analyses.sojourn.data.rounds import Parameters, Rounds
+from pystan_models.analyses.sojourn.data.rounds import Rounds
 from pystan_models.analyses.sojourn.fitted import FittedSojourn
 from pystan_models.analyses.sojourn.model import DEFAULT_PRIORS, quantities
 from pystan_models.arrays import Floats, Ints
+from pystan_models.checks.goodness_of_fit import FitTest
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import listing
@@ -22,20 +23,25 @@ _COMMON = 0.1  # the share of people with cancer at a screen, above which it is 
 _BAD_FIT = 0.01
 _SPARSE = 1.0  # expected cases, below which one chance case would swamp a chi-square
 _MOST_CASES = 1e12  # expected in one row, which a wild draw from the prior may pass
+_ADVICE = (
+    "Check the times of the screens, and that person-years are years and not women. Then try the "
+    "other false_negative, another lookback, or separate groups."
+)
 
 
 def cautions(fitted: FittedSojourn) -> list[str]:
-    bayes = fitted.method == "bayes"
-    if fitted.prior_only or (bayes and not fitted.has(*quantities(fitted.decaying))):
+    """On a mean sojourn so far from its default prior that time may not be in years."""
+    if fitted.prior_only or not (fitted.formulas_hold and fitted.has(*quantities(fitted.decaying))):
         return []
-    found = []
-    if fitted.expected_hold:
-        each = zip(fitted.groups, fitted.mean_cases, goodness_of_fit(fitted), strict=True)
-        found += [_misfit(*group) for group in each if group[2]["fits_badly"]]
-    if bayes and fitted.formulas_hold:
-        for g, defaults in enumerate(fitted.details["defaults"]):
-            found += _of_posterior(fitted.points[g], defaults, fitted.rounds.in_group(g))
-    return found
+    low, high = DEFAULT_PRIORS["mean_sojourn"].quantile([0.025, 0.975])
+    medians = [float(np.median(draws.mean_sojourn)) for draws in fitted.points]
+    return [
+        f"The mean sojourn{fitted.rounds.in_group(g)} is about {number(median)}, but its default "
+        f"prior expects {low:.1f} to {high:.0f} years. If time is in another unit, give priors "
+        "in it."
+        for g, median in enumerate(medians)
+        if "mean_sojourn" in fitted.details["defaults"][g] and not low < median < high
+    ]
 
 
 def of_rows(rounds: Rounds) -> tuple[list[str], list[str]]:
@@ -116,26 +122,6 @@ def of_maximum(profile: Profile) -> tuple[list[str], list[str]]:
     ]
 
 
-def _of_posterior(draws: Parameters, defaults: list[str], where: str) -> list[str]:
-    """Cautions on estimates that lean on a default prior."""
-    cautions = []
-    if "mean_sojourn" in defaults:
-        low, high = DEFAULT_PRIORS["mean_sojourn"].quantile([0.025, 0.975])
-        if not low < (median := float(np.median(draws.mean_sojourn))) < high:
-            cautions.append(
-                f"The mean sojourn{where} is about {number(median)}, but its default prior expects "
-                f"{low:.1f} to {high:.0f} years. If time is in another unit, give priors in it."
-            )
-    if "decay_rate" in defaults and draws.decay_rate is not None:
-        high = DEFAULT_PRIORS["decay_rate"].quantile(0.975)
-        if np.mean(draws.decay_rate > high) > 0.025:
-            cautions.append(
-                f"The counts{where} put no upper limit on decay_rate, so its mean and upper limit "
-                "come from the default prior. Report its lower limit, or the sensitivity."
-            )
-    return cautions
-
-
 def goodness_of_fit(fitted: FittedSojourn) -> list[dict[str, Any]]:
     """For each group, the columns of `SojournFit.goodness_of_fit` that both methods have."""
     each = zip(fitted.groups, fitted.mean_cases, fitted.details["fixed"], strict=True)
@@ -180,19 +166,23 @@ def predictive_p_value(observed: Ints, expected: Floats, seed: int | None) -> fl
     return float(np.mean(_deviance(replicates, expected) >= _deviance(observed, expected)))
 
 
-def _misfit(rounds: Rounds, expected: Floats, found: dict[str, Any]) -> str:
-    """A plain statement that the model fits badly, and where."""
-    worst = np.argsort(-kl_div(rounds.cases, expected), kind="stable")[:2]
+def chi_square_test(fitted: FittedSojourn) -> FitTest:
+    """Pearson's test in the group that fits worst, allowing for the number of groups."""
+    found = pd.DataFrame(goodness_of_fit(fitted)).dropna(subset="pooled_p_value")
+    if found.empty:
+        return FitTest(math.nan, "The counts leave no degree of freedom for a test of fit.")
+    g = int(found["pooled_p_value"].idxmin())
+    rounds, expected = fitted.groups[g], fitted.mean_cases[g]
     misses = [
         f"{'screens' if rounds.is_screen[k] else 'intervals'} row {rounds.row[k]} "
         f"({rounds.cases[k]:,} observed, {number(expected[k])} expected)"
-        for k in worst
+        for k in np.argsort(-kl_div(rounds.cases, expected), kind="stable")[:2]
     ]
-    return (
-        f"The model fits badly{rounds.in_group(rounds.group[0])}: chi-square "
-        f"{found['chi_square']:.1f} on {found['df']} degrees of freedom (p = "
-        f"{found['pooled_p_value']:.1g} with sparse rows merged). The worst are {listing(misses)}. "
-        "The estimates may be biased and their intervals too narrow."
+    return FitTest(
+        min(1, len(found) * found["pooled_p_value"][g]),
+        f"chi-square {found['chi_square'][g]:.1f} on {found['df'][g]} degrees of freedom"
+        f"{rounds.in_group(rounds.group[0])}, tested with sparse rows merged",
+        f"The worst are {listing(misses)}. {_ADVICE}",
     )
 
 
@@ -268,7 +258,11 @@ def replicate(fitted: FittedSojourn, _: Job, at: Ints, rng: np.random.Generator)
             columns.append(np.sum(unevenness, axis=0))
     values = np.column_stack(columns)
     observed = pd.DataFrame(keys, columns=["statistic", "group", "term"])
-    return Replicates(observed.assign(observed=values[0]), values[1:])
+    return Replicates(
+        observed.assign(observed=values[0]),
+        values[1:],
+        dict.fromkeys(observed["statistic"], _ADVICE),
+    )
 
 
 def _wait(rows: Rounds, gap: float) -> Ints:

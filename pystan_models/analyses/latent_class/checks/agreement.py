@@ -31,12 +31,12 @@ class _Pair(NamedTuple):
     sd: float
 
 
-def agreement_cost(patterns: Patterns, points: int) -> float:
-    """Roughly how many multiplications the check takes."""
+def agreement_cost(patterns: Patterns) -> float:
+    """Roughly how many multiplications the check takes, for each node of a random effect."""
     n_tests = len(patterns.tests)
     rows = len(patterns.groups) + (patterns.results == NOT_DONE).sum() * 2 / n_tests
     rows *= min(len(patterns.groups), 2)  # with groups, each pair is worked out twice
-    return float(8 * DRAWS * points * rows * n_tests**2 * (n_tests - 1) / 2)
+    return float(8 * DRAWS * rows * n_tests**2 * (n_tests - 1) / 2)
 
 
 def agreement_table(layout: Layout, model: Parameters, prob: float) -> pd.DataFrame:

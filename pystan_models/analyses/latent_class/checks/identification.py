@@ -15,7 +15,6 @@ from pystan_models.inference.priors import INFORMATIVE_SD, Choice, Priors
 from pystan_models.tables.table import NOT_DONE
 
 _FIXED_SD = 1e-12
-_MANY_GROUPS = 15
 
 _SDS = [f"{kind}_sd" for kind in KINDS]
 _ON_PRIORS = (
@@ -85,23 +84,6 @@ def untested(layout: Layout, priors: Priors) -> list[str]:
         f"and predictive values there {source}."
         for test, absent in zip(patterns.tests, (patterns.tested.T == 0) & ~fixed, strict=True)
         if absent.any()
-    ]
-
-
-def many_vague_prevalences(patterns: Patterns, priors: Priors) -> list[str]:
-    """A caution if vague priors on many prevalences weigh about as much as the cases do."""
-    vague = np.array([choice.vague for choice in priors["prevalence"]])
-    vague &= patterns.tested.any(axis=1)
-    count = patterns.count * vague[patterns.group] * (patterns.results != NOT_DONE).any(axis=1)
-    cases = count @ (np.sign(patterns.votes) + 1) / 2
-    rarer = min(cases, count.sum() - cases)
-    if vague.sum() < max(_MANY_GROUPS, rarer / 2):
-        return []
-    return [
-        f"A vague prior on prevalence adds about one diseased and one healthy person to each of "
-        f"{vague.sum():,} groups, and a vote among the tests puts only about {rarer:,.0f} people "
-        "in the rarer class. That can pull prevalences far towards a half, and bend the "
-        'accuracies. Use prevalence_pooling="partial", with no prior on prevalence.'
     ]
 
 

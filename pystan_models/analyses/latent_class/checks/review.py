@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from pystan_models.analyses.latent_class.checks.agreement import agreement_cost, agreement_table
+from pystan_models.analyses.latent_class.checks.predictive import advice
 from pystan_models.analyses.latent_class.fitted import FittedLatentClass
 from pystan_models.arrays import Floats
+from pystan_models.checks.goodness_of_fit import FitTest
 from pystan_models.errors import listing
+from pystan_models.reporting.text import counted
 
-_MOST_WORK = 1e10  # about half a minute
+_MOST_WORK = 3e8  # about a second; a random effect multiplies it, but slows the fit as well
 
 
 def problems(fitted: FittedLatentClass) -> list[str]:
@@ -17,7 +20,7 @@ def problems(fitted: FittedLatentClass) -> list[str]:
 
 
 def cautions(fitted: FittedLatentClass) -> list[str]:
-    return [*_idle_covariates(fitted), *_reversed_tests(fitted), *_dependent_pairs(fitted)]
+    return [*_idle_covariates(fitted), *_reversed_tests(fitted)]
 
 
 def _youden(fitted: FittedLatentClass) -> Floats | None:
@@ -90,28 +93,29 @@ def _reversed_tests(fitted: FittedLatentClass) -> list[str]:
     ]
 
 
-def _dependent_pairs(fitted: FittedLatentClass) -> list[str]:
-    patterns = fitted.patterns
+def agreement_test(fitted: FittedLatentClass) -> FitTest | None:
+    """The test of `LatentClassFit.agreement`, where it can fail and is quick.
+
+    It allows for the fitting, so it sees a dependent pair that simulation would miss.
+    """
+    patterns, dependence = fitted.patterns, fitted.dependence
     shared = fitted.details["pooling"] == "complete" and len(patterns.groups) > 1
-    if len(patterns.tests) + shared < 4 or not fitted.every_pattern_holds or fitted.prior_only:
-        return []
-    if agreement_cost(patterns, fitted.dependence.points) > _MOST_WORK:
-        return ["Conditional independence is slow to check here: call agreement() to do so."]
-    failing = (
-        agreement_table(fitted.layout, fitted.parameters, 0.95)
-        .query("fails")
-        .sort_values("z", ascending=False)
-    )
-    if failing.empty:
-        return []
+    if len(patterns.tests) + shared < 4 or not fitted.every_pattern_holds:
+        return None
+    if agreement_cost(patterns) > _MOST_WORK / (4 if dependence.sds else 1):
+        return None
+    table = agreement_table(fitted.layout, fitted.parameters, 0.95)
+    if table.empty:
+        return None
     filled, everyone = " once missing results are filled in", patterns.count.sum()
     pairs = [
         f"{r.test} with {r.other_test} (observed {r.observed:.3f}"
         f"{filled if r.people != everyone else ''}, predicted {r.predicted:.3f})"
-        for r in failing.itertuples()
+        for r in table.query("fails").sort_values("z", ascending=False).itertuples()
     ]
-    return [
-        "Tests are not independent given disease as this model has them, so its estimates may "
-        f"be biased. The agreement of these pairs is amiss: {listing(pairs, 10)}. Name the "
-        'pairs that agree too often in dependence, or try dependence="random_effect".'
-    ]
+    return FitTest(
+        table["p_value"].min(),
+        f"the agreement of {counted(len(table), 'pair')} of tests",
+        f"The agreement of these pairs is amiss: {listing(pairs, 10)}. {advice(fitted)} See "
+        "agreement().",
+    )

@@ -1,13 +1,10 @@
 """What the visits can settle, as far as is known before sampling and as the draws show."""
 
-import math
-
 import numpy as np
 
 from pystan_models.analyses.onset.data import ACCURACIES, Cohort
 from pystan_models.analyses.onset.data.gaps import Gaps
 from pystan_models.analyses.onset.fitted import FittedOnset, FittedWeibull
-from pystan_models.arrays import Floats
 from pystan_models.errors import listing
 from pystan_models.inference.priors import Priors
 from pystan_models.reporting.text import counted
@@ -15,8 +12,6 @@ from pystan_models.tables.table import NOT_DONE
 
 _REMEDY = "Give informative priors or Fixed values, and vary them with onset_sensitivity_analysis."
 
-_UNSETTLED_SD = 0.1  # an accuracy's 95% interval is then about 0.4 wide
-_UNLEARNED = 0.4  # a posterior SD above this share of a vague prior's has learned little
 _LOG_REMOTE = 250  # near the limit of rescaled() in stan/functions/weibull.stan
 
 
@@ -95,51 +90,21 @@ def of_follow_up(cohort: Cohort, prior_only: bool) -> tuple[list[str], list[str]
     return notes, cautions
 
 
-def _columns(fitted: FittedWeibull, variable: str, labels: list[str]) -> dict[str, Floats]:
-    """Draws by keys like "sensitivity[psa]"; none if an edit dropped or reshaped them."""
-    if not fitted.has_shaped(variable, len(labels)):
-        return {}
-    return {f"{variable}[{label}]": fitted.draws(variable)[:, k] for k, label in enumerate(labels)}
-
-
 def weibull_cautions(fitted: FittedWeibull) -> list[str]:
-    if fitted.prior_only or not fitted.has("shape"):
+    if fitted.prior_only or not fitted.has("scale"):
         return []
-    draws = {"shape": fitted.draws("shape")} | _columns(fitted, "hazard_ratio", fitted.design.terms)
-    defaults, cautions = fitted.details["default_spread"], []
-    if weak := [
-        k for k in draws if np.log(draws[k]).std() > _UNLEARNED * defaults.get(k, math.inf)
-    ]:
-        cautions.append(
-            f"The data say little about {listing(weak, 8)} of {fitted.event}, so the default prior "
-            "shapes the estimate. Check that it suits, or give your own."
-        )
-    if fitted.has("scale") and np.abs(np.log(fitted.draws("scale"))).max() > _LOG_REMOTE:
-        cautions.append(
-            "scale is for covariates at 0, which is too far from these data to compute. Report "
-            "average_scale, or centre the covariates. No other estimate is affected."
-        )
-    return cautions
+    if np.abs(np.log(fitted.draws("scale"))).max() <= _LOG_REMOTE:
+        return []
+    return [
+        "scale is for covariates at 0, which is too far from these data to compute. Report "
+        "average_scale, or centre the covariates. No other estimate is affected."
+    ]
 
 
 def onset_cautions(fitted: FittedOnset) -> list[str]:
-    cautions, tests, details = weibull_cautions(fitted), fitted.columns.tests, fitted.details
-    sensitivity, specificity = (_columns(fitted, kind, tests) for kind in ACCURACIES)
-    if fitted.prior_only or not (sensitivity and specificity):
+    cautions, tests = weibull_cautions(fitted), fitted.columns.tests
+    if fitted.prior_only or not all(fitted.has_shaped(kind, len(tests)) for kind in ACCURACIES):
         return cautions
-    said = " ".join(fitted.record.study.cautions)
-    unsettled = [
-        key
-        for accuracy in (sensitivity, specificity)
-        for test, (key, draws) in zip(tests, accuracy.items(), strict=True)
-        if key in details["vague"] and draws.std() > _UNSETTLED_SD
-        if key not in said and test not in details["unused"]
-    ]
-    if unsettled:
-        cautions.append(
-            f"{listing(unsettled, 8)}: barely or not identified by these data (posterior SD "
-            f"above {_UNSETTLED_SD}). {_REMEDY}"
-        )
     total = fitted.draws("sensitivity") + fitted.draws("specificity")
     return cautions + [
         f"{test} is worse than chance (sensitivity + specificity below 1). Check that it "

@@ -5,7 +5,7 @@ describes, so whole histories cannot be simulated. Each observation is simulated
 real history up to it, and totals are compared over groups that this history defines.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -23,6 +23,27 @@ from pystan_models.tables.table import NOT_DONE
 
 _AT_ONCE = 2_000_000  # numbers held in one array
 _MOST_EXPECTED = 1e9
+_BY_AGE = "The hazard may not be Weibull from this origin: try an earlier one."
+_BY_RISK = "This covariate's effect may not be as the formula has it: try categories, or a square."
+_REPEATED = (
+    "A person's errors may repeat from visit to visit, or results were recorded only for some "
+    "reason. Try a fit without that test."
+)
+_ADVICE = {
+    "positive results": "Check any fixed value or narrow prior for this test.",
+    "positives by age": f"{_BY_AGE} Or the test's accuracy changes with age.",
+    "positives by risk factor": _BY_RISK,
+    "positives by the test's previous result": _REPEATED,
+    "positives after a negative reference": _REPEATED,
+    "positives when another test is positive": "The tests err together: try a fit without one.",
+    "diagnoses": "Check any fixed value or narrow prior.",
+    "diagnoses by age": _BY_AGE,
+    "diagnoses by years since entry": (
+        "The hazard depends on the time since entry as well as on age. Check that everyone is "
+        "followed for as long as a diagnosis would have been recorded."
+    ),
+    "diagnoses by risk factor": _BY_RISK,
+}
 
 
 def onset_replicates(
@@ -47,7 +68,7 @@ def onset_replicates(
     observed = pd.DataFrame(keys, columns=["statistic", "test", "term"])
     observed["observed"] = totals @ (results == 1).ravel()
     order = np.argsort(pd.factorize(observed["statistic"])[0], kind="stable")
-    return Replicates(observed.iloc[order], np.hstack(simulated).T[:, order])
+    return Replicates(observed.iloc[order], np.hstack(simulated).T[:, order], _ADVICE)
 
 
 def forecasts(cohort: Cohort, free_at_entry: bool, hazard: Hazard, positive: Floats) -> Floats:
@@ -129,7 +150,7 @@ def diagnosis_replicates(
     followed, origin = exit > entry, cohort.columns.origin
     ages = _bands(np.append(entry[followed], exit[followed]))
     years = _bands(np.outer((exit - entry)[followed], np.linspace(0, 1, 11)))  # by time at risk
-    whole = (entry, exit)
+    whole, delayed = (entry, exit), _to_next_visit(cohort)
     spans: list[tuple[str, str, Bools, Floats | float, Floats | float]] = [
         ("diagnoses", "", followed, *whole),
         *(("diagnoses by age", name, followed, low, high) for name, low, high in ages),
@@ -141,7 +162,7 @@ def diagnosis_replicates(
     ]
     rows, means, step = [], [], max(1, _AT_ONCE // len(hazard.shape))
     for statistic, term, who, low, high in spans:
-        start, end = np.maximum(entry, low), np.minimum(exit, high)
+        start, end = np.maximum(entry, delayed(low)), np.minimum(exit, delayed(high))
         people = np.flatnonzero(who & (end > start))
         if not len(people):
             continue
@@ -153,7 +174,25 @@ def diagnosis_replicates(
         rows.append((statistic, term, float((cohort.diagnosed & (end == exit))[people].sum())))
         means.append(np.clip(mean, 0, _MOST_EXPECTED))
     observed = pd.DataFrame(rows, columns=["statistic", "term", "observed"])
-    return Replicates(observed, rng.poisson(np.transpose(means)).astype(float))
+    return Replicates(observed, rng.poisson(np.transpose(means)).astype(float), _ADVICE)
+
+
+def _to_next_visit(cohort: Cohort) -> Callable[[Floats | float], Floats]:
+    """A function that moves an age on to each person's next visit, or by the usual gap at most.
+
+    Diagnoses are made at visits, so a band that ended between two would have their time at risk
+    without its diagnoses.
+    """
+    before_exit = np.arange(1, len(cohort.age)) < cohort.exit[cohort.person[:-1]]
+    gap = np.quantile(np.diff(cohort.age)[before_exit], 0.95) if before_exit.any() else 0
+
+    def delayed(age: Floats | float) -> Floats:
+        ages = np.broadcast_to(age, len(cohort.first))
+        visit = cohort.earliest(cohort.age >= ages[cohort.person])
+        at_visit = np.where(visit > cohort.last, np.inf, cohort.age[visit.clip(max=cohort.last)])
+        return np.asarray(np.minimum(at_visit, ages + gap))
+
+    return delayed
 
 
 def _bands(values: Floats) -> list[tuple[str, float, float]]:

@@ -19,6 +19,24 @@ from pystan_models.inference.job import Job
 from pystan_models.tables.table import NOT_DONE, collapse
 
 _THIRDS = ("low", "middle", "high")
+_CURVED = "The covariate's effect may not be a straight line: add its square, or use categories."
+_ADVICE = {
+    "false positives on both of two tests": (
+        "The tests' false positives are not independent as the model assumes, so the figures for "
+        "tests in combination, and a test's added value, are in doubt. Compare crude(), and add "
+        "any covariate that raises both."
+    ),
+    "true positives on both of two tests": (
+        "The tests may find and miss the same cancers: try dependence=True."
+    ),
+    "recorded cancers by covariate": _CURVED,
+    "false recalls by covariate": _CURVED,
+    "SD of false positives per 100": "Add a covariate of examiners or sites, or widen that prior.",
+    **dict.fromkeys(
+        ("recorded cancers", "true positives", "false positives"),
+        "Check any fixed value or narrow prior, and that 1 codes a positive result and a cancer.",
+    ),
+}
 
 
 class Model:
@@ -131,7 +149,7 @@ def replicate(fitted: FittedScreening, job: Job, at: Ints, rng: np.random.Genera
         for d in range(len(model.recorded))
     ]
     observed = pd.DataFrame(statistics.of(seen), columns=["statistic", "test", "term", "observed"])
-    return Replicates(observed, np.array(simulated))
+    return Replicates(observed, np.array(simulated), _ADVICE)
 
 
 def _simulate(

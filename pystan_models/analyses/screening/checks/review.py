@@ -8,6 +8,7 @@ from pystan_models.analyses.screening.fitted import FittedScreening
 from pystan_models.analyses.screening.model import has_ridge
 from pystan_models.analyses.screening.model.priors import SPREADS
 from pystan_models.analyses.screening.quadrature import MOST_NODES, relative_error
+from pystan_models.checks.verdict import Status
 from pystan_models.errors import InputError, listing
 from pystan_models.inference.priors import Priors
 from pystan_models.tables.formulas import collinear_terms
@@ -115,32 +116,15 @@ def cautions(counts: Counts, priors: Priors) -> list[str]:
     return found
 
 
-def later_cautions(fitted: FittedScreening) -> list[str]:
-    """The results that turned out to rest on a prior, or to fight one."""
-    if not fitted.reviewable:
-        return []
-    found = []
-    if keys := [b.key for b in fitted.beliefs if b.unlearned and b.variable not in SPREADS]:
-        found.append(
-            f"The data say little about {listing(keys, 8)}: each posterior is nearly as wide as "
-            "its prior, so what depends on it rests on the prior."
-        )
-    if keys := [belief.key for belief in fitted.beliefs if belief.in_conflict]:
-        found.append(
-            f"The data conflict with the prior of {listing(keys, 8)}: each estimate lies outside "
-            "99.9% of its prior, and is a compromise between the two. Try a wider prior."
-        )
-    return found
-
-
 def later_remarks(fitted: FittedScreening) -> list[str]:
-    """Lesser findings of the same kind, and false positives that are not independent."""
+    """SDs that the data did not narrow; and, with no test of fit, dependent false positives."""
     if not fitted.reviewable:
         return []
     notes = []
     if keys := [b.key for b in fitted.beliefs if b.unlearned and b.variable in SPREADS]:
         notes.append(f"The posterior is nearly as wide as the prior for {listing(keys, 8)}.")
-    if len(fitted.programme.tests) > 1 and fitted.has("combined_specificity"):
+    untested = fitted.record.verdict.fit.status == Status.NOT_CHECKED
+    if untested and len(fitted.programme.tests) > 1 and fitted.has("combined_specificity"):
         row = fitted.programme.totals.iloc[-1]
         healthy = row["people"] - row["cancers"] - fitted.draws("unrecorded_cancers").mean()
         seen = row["positives"] - row["true_positives"]

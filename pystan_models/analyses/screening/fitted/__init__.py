@@ -48,11 +48,6 @@ class Belief:
         inside = self.prior[2] < np.median(self.draws) < self.prior[-3]
         return bool(after > _LITTLE_NARROWER * before and inside)
 
-    @property
-    def in_conflict(self) -> bool:
-        """Whether the posterior median lies outside the central 99.9% of the prior."""
-        return not self.prior[0] < np.median(self.draws) < self.prior[-1]
-
 
 class FittedScreening(Fitted):
     @cached_property

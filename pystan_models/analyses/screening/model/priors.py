@@ -56,6 +56,9 @@ class _InverseWishart(Prior):
 class InverseWishartSD(_InverseWishart):
     """Either standard deviation of such a covariance."""
 
+    def log_density(self, x: Floats) -> Floats:
+        return np.asarray(-self.df * np.log(x) - self.scale / 2 / x**2)
+
     def _quantile(self, p: Floats) -> Any:
         with np.errstate(divide="ignore"):
             return np.sqrt(self.scale / 2 / special.gammainccinv((self.df - 1) / 2, p))
@@ -66,6 +69,9 @@ class InverseWishartSD(_InverseWishart):
 
 class InverseWishartCorrelation(_InverseWishart):
     """The correlation of such a covariance."""
+
+    def log_density(self, x: Floats) -> Floats:
+        return np.asarray((self.df - 3) / 2 * np.log1p(-(x**2)))
 
     def _quantile(self, p: Floats) -> Any:
         return 2 * special.betaincinv((self.df - 1) / 2, (self.df - 1) / 2, p) - 1
