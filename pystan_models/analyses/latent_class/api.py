@@ -7,7 +7,12 @@ from typing import Literal, Unpack
 import pandas as pd
 
 from pystan_models.analyses.latent_class import classical, earlier, report
-from pystan_models.analyses.latent_class.checks import identification, predictive, review
+from pystan_models.analyses.latent_class.checks import (
+    identification,
+    pooled_figure,
+    predictive,
+    review,
+)
 from pystan_models.analyses.latent_class.data import read_patterns
 from pystan_models.analyses.latent_class.fitted import FittedLatentClass
 from pystan_models.analyses.latent_class.model.accuracy import KINDS
@@ -35,6 +40,7 @@ LATENT_CLASS = Analysis(
     problems=review.problems,
     cautions=review.cautions,
     own_test=review.agreement_test,
+    prior_advice=pooled_figure.prior_advice,
     secondary=["sensitivity_covariance", "specificity_covariance", "dependence_sd"],
     printed_rows=report.printed_rows,
     about=report.about,

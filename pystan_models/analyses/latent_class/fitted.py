@@ -34,6 +34,12 @@ class FittedLatentClass(Fitted):
     def design(self) -> Design:
         return Design.from_json(self.details["design"])
 
+    @property
+    def total_is_a_share(self) -> bool:
+        """Unequal groups are not the same people, and a sum above 1 is no share of anyone."""
+        total = self.draws("total_prevalence").mean() if self.has("total_prevalence") else np.inf
+        return bool(np.ptp(self.patterns.group_sizes) == 0 and total <= 1)
+
     def by_group(self, variable: str) -> Floats:
         """Draws shaped (draw, group, test or pair), whatever the pooling."""
         draws = self.draws(variable)

@@ -77,9 +77,7 @@ def printed_rows(fitted: FittedLatentClass, rows: pd.DataFrame) -> pd.DataFrame:
     left_out = list(KINDS) if fitted.layout.partial else []
     if fitted.has("mean_prevalence") and len(fitted.patterns.groups) > _MOST_PRINTED:
         left_out.append("prevalence")
-    # Unequal groups are not the same people, and a sum above 1 is no share of anyone.
-    total = fitted.draws("total_prevalence").mean() if fitted.has("total_prevalence") else 0
-    if np.ptp(fitted.patterns.group_sizes) > 0 or total > 1:
+    if fitted.has("total_prevalence") and not fitted.total_is_a_share:
         left_out.append("total_prevalence")
     return rows[~rows["quantity"].isin(left_out)]
 
