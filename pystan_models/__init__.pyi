@@ -59,4 +59,5 @@ from .studies.calibration import calibrate as calibrate
 from .studies.reproduction import reproduce as reproduce
 from .studies.simulation import SimulationStudy as SimulationStudy
 from .studies.simulation import simulation_study as simulation_study
+from .tables.linking import link_sources as link_sources
 from .tables.reading import read_table as read_table

@@ -69,11 +69,12 @@ class AnalysisCommand:
 
     def _command(self, params: list[click.Parameter], run: Callable[..., None]) -> click.Command:
         name, help = self.analysis.replace("_", "-"), derived.help_text(self.function, *self.help)
-        return click.Command(name, params=[*params, *reading.OPTIONS], callback=run, help=help)
+        return click.Command(
+            name, params=[*params, *reading.beside(params)], callback=run, help=help
+        )
 
     def _export(self, /, **values: Any) -> None:
-        reader = reading.Reader(values, self.files)
-        tables = [reader.read(name, values.pop(name)) for name in self.files]
+        tables = reading.Reader(values, self.files).read_arguments().values()
         for path in psm.export(self.analysis, *tables, **values):
             click.echo(path)
 
@@ -94,6 +95,7 @@ class AnalysisCommand:
         wanted = extras.wanted(self.tables, table, for_tables, format)
         sides = {n: for_tables[n] for n in _SIDE_TABLES if isinstance(for_tables.get(n), str)}
         inputs = [values[name] for name in (*self.files, "program") if values[name]]
+        inputs = [path for each in inputs for path in (each if isinstance(each, tuple) else [each])]
         offered = [(values.pop(str(p.option.name)), p) for p in (ESTIMATES, *self.plots)]
         pictures = [(path, plot) for path, plot in offered if path]
         output.check_destinations(
@@ -104,7 +106,7 @@ class AnalysisCommand:
 
         sampler = psm.Sampler(**take(values, options.SAMPLER))
         reader = reading.Reader(values, self.files, [n for n in _SIDE_TABLES if n in for_tables])
-        read = {name: reader.read(name, values.pop(name)) for name in self.files}
+        read = reader.read_arguments()
         given = _Given(for_tables | interval | read)
         for name, path in sides.items():
             given[name] = side = reader.read(name, path)

@@ -37,6 +37,9 @@ class _Main(click.Group):
             except (InputError, EngineError) as error:
                 output.tell(f"Error: {error}")
                 ctx.exit(output.BAD_INPUT)
+            except MemoryError:
+                output.tell("Error: There is not enough memory. Close other programs, or fit less.")
+                ctx.exit(output.BAD_INPUT)
             except KeyboardInterrupt:
                 output.tell("Stopped.")
                 ctx.exit(output.INTERRUPTED)

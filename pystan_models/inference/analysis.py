@@ -27,6 +27,7 @@ from pystan_models.inference.releases import origin
 from pystan_models.inference.source import Source
 from pystan_models.reporting.report import About
 from pystan_models.reporting.understood import recording
+from pystan_models.tables.limits import within_memory
 from pystan_models.tables.reading import TableLike, as_table
 
 if TYPE_CHECKING:
@@ -154,7 +155,7 @@ class Analysis(Generic[F, S]):
             table = options.pop(name)
             table = table.copy() if isinstance(table, pd.DataFrame) else table
             tables[name] = None if table is None else as_table(table, name)
-        with recording(tables) as understood:
+        with recording(tables) as understood, within_memory("the data"):
             made = self.body(**tables, **options)
             made = _with_details(made, understood=understood())
         options.pop("method", None)

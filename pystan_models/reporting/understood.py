@@ -32,12 +32,21 @@ def recording(tables: Mapping[str, Table | None]) -> Iterator[Callable[[], str]]
 
 def _of_table(table: Table, which: str) -> str:
     usage = table.usage
-    weights, words = usage.weights(len(table)), f"Read {counted(len(table), 'row')}{which}"
+    rows = usage.rows or len(table)
+    weights, read, total = usage.weights(rows), rows, len(table)
+    if table.origin is not None:
+        total = len(table.origin.frame)
+        read = int((table.origin.place >= 0).sum()) if rows == len(table) else rows
+    words = f"Read {f'{read:,} of ' if read < total else ''}{counted(total, 'row')}{which}"
     if ids := list(usage.of("ids").values()):
         words += f", for {counted(len(ids[0].levels), 'person')}"
     elif usage.unit:
         words += f" as {counted(weights.sum(), usage.unit)}"
-        words += f", counted by {usage.count}" if usage.count else ""
+    if usage.count:
+        words += f", counted by {usage.count}"
+        if table.origin is not None and read < total:
+            rest = table.with_frame(table.origin.frame[table.origin.place < 0])
+            words += f", leaving out {np.nansum(rest.numbers(usage.count)):,.0f}"
     columns = [
         f"{name}: {_of_column(kind, values, weights)}"
         for name, (kind, values) in usage.columns.items()

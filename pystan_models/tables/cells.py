@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Real
 
 import numpy as np
@@ -35,6 +35,7 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d|\d\d?[ -]?[^\W\d]{3,9}[ -]?\d\d|\w{3,9} \d\d?, \d")
 
 
 def as_text(value: object) -> str:
@@ -83,6 +84,15 @@ def decimal_marks(values: Iterable[object]) -> set[str]:
             readable = [mark for mark in ".," if number(value, mark) is not None]
             marks.update(readable if len(readable) == 1 else [])
     return marks
+
+
+def looks_like_date(text: str) -> bool:
+    return bool(_DATE.match(text))
+
+
+def are_many_dates(labels: Sequence[str]) -> bool:
+    """Whether these labels are dates, and so many that they are likely to be people's own."""
+    return len(labels) > 12 and all(map(looks_like_date, labels[:50]))
 
 
 def natural_order(label: str) -> tuple[float, list[str | int], str]:

@@ -1,20 +1,40 @@
 """Finding a table's columns, and gathering what is wrong with them."""
 
 import copy
-from collections.abc import Iterable, Sequence
-from typing import Self, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from pystan_models.arrays import Bools, Ints
 from pystan_models.errors import InputError, listing, suggestion, warn
-from pystan_models.tables import cells
+from pystan_models.tables import cells, shapes
 from pystan_models.tables.options import ReadOptions
 from pystan_models.tables.usage import Kind, Usage
 
-VALUE_LABELS = "value_labels"  # in a frame's attrs: by column, each code's label
+# In a frame's attrs: by column, each code's label; the day from which numbers count dates; and by
+# column, how many of their units make a day.
+VALUE_LABELS, DAY_ZERO, UNITS_A_DAY = "value_labels", "day_zero", "units_a_day"
+FILE_AND_ROW = ["source", "row in source"]  # the index of several tables' rows
+DIFFERING = "(rows differ)"  # in place of the values of one person's rows
+_NAMED = 3
 T = TypeVar("T")
+
+
+class Origin(NamedTuple):
+    """A table before its rows were merged or left out.
+
+    Attributes:
+        frame, notes: As they were then.
+        place: Each row's position in the later table; -1 if it was left out.
+        spread: For each column that was made of a test's or source's rows, those rows.
+    """
+
+    frame: pd.DataFrame
+    place: Ints
+    spread: Mapping[str, Bools]
+    notes: Sequence[str]
 
 
 class Columns:
@@ -35,6 +55,7 @@ class Columns:
         self.options = options
         self.semicolons = semicolons
         self.problems: list[str] = []
+        self.origin: Origin | None = None
         self.usage = Usage()
         self.required: set[int] = set()
 
@@ -42,7 +63,7 @@ class Columns:
         return len(self.frame)
 
     def __repr__(self) -> str:
-        return f"{self.source}\n{self.frame!r}"
+        return "\n".join([self.source, repr(self.frame), *self.notes])
 
     def copy(self) -> Self:
         """The same cells, for another analysis to read and remark on."""
@@ -56,8 +77,10 @@ class Columns:
     def where(self, rows: Bools | Ints | Sequence[int]) -> str:
         """Rows, given as a mask or as positions, in words: "rows 3, 8 and 9"."""
         names = self.rows[np.asarray(rows)]
-        more = [f"{len(names) - 5:,} more"] if len(names) > 5 else []
-        return f"row{'s' if len(names) > 1 else ''} {listing([*names[:5], *more], 6)}"
+        shown, more = list(names[:5]), [f"{len(names) - 5:,} more"] if len(names) > 5 else []
+        if names.names == FILE_AND_ROW:
+            shown = [f"{row} of {source}" for source, row in shown]
+        return f"row{'s' if len(names) > 1 else ''} {listing([*shown, *more], 6)}"
 
     def where_for_a_note(self, rows: Bools) -> str:
         """`where` for what is saved and reported, which must not quote an index of people's ids."""
@@ -78,6 +101,14 @@ class Columns:
         if np.any(mask):
             self.problem(column, f"{fault} in {self.where(mask)}. {remedy}")
 
+    def flag_first_few(
+        self, column: str | None, faults: Sequence[str], total: int, remedy: str
+    ) -> None:
+        """Record one problem with the first ``faults`` in words, and a count of the rest."""
+        if total:
+            more = [f"and {total - len(faults):,} more like these"] if total > len(faults) else []
+            self.problem(column, f"{'; '.join([*faults, *more])}. {remedy}")
+
     def note(self, message: str) -> None:
         """Record a remark, once, to be printed with the fit."""
         if message not in self.notes:
@@ -87,10 +118,13 @@ class Columns:
         """`note`, after the names of the table and the column."""
         self.note(self._placed(column, message))
 
-    def doubt(self, column: str | None, message: str) -> None:
-        """Warn now, and again with the fit, that a column may not mean what it was read as."""
+    def doubt(self, column: str | None, message: str, unsaved: str = "") -> None:
+        """Warn now, and again with the fit, that a column may not mean what it was read as.
+
+        ``unsaved`` is for words that quote ids. It is in the warning, but never in the fit.
+        """
         if (message := self._placed(column, message)) not in self.notes:
-            warn(message)
+            warn(f"{message} {unsaved}".rstrip())
         self.note(message)
 
     def check(self, *others: "Columns") -> None:
@@ -115,6 +149,10 @@ class Columns:
         """Whether there is such a column, whatever its letter case and spacing."""
         return bool(self._positions(name))
 
+    def is_one_column(self, name: str) -> bool:
+        """Whether exactly one column has this name."""
+        return len(self._positions(name)) == 1
+
     def expect(self, *names: str | None) -> None:
         """Record a problem for each name, other than None, that is not one column."""
         headers = [text for text in map(cells.as_text, self.frame.columns) if text]
@@ -126,6 +164,8 @@ class Columns:
                     f'there is no column "{name}".{suggestion(name, headers)} '
                     f"The columns are {listing(headers, 20)}.",
                 )
+                if advice := shapes.advice(self.frame, name):
+                    self.problem(None, advice)
             elif len(positions) > 1:
                 places = listing(k + 1 for k in positions)
                 self.problem(name, f"columns {places} share this header. Rename all but one.")
@@ -161,6 +201,7 @@ class Columns:
     def read_as(self, kind: Kind, name: str, values: T) -> T:
         """Record what a column was read as, and return its values."""
         self.usage.columns[self.header(name)] = kind, values
+        self.usage.rows = len(self)
         return values
 
     def flag_if_nobody(self, count: str | None, counts: Ints, units: str = "people") -> None:
@@ -173,6 +214,11 @@ class Columns:
         if len(self._positions(name)) != 1:
             self.require(name)
         return self.frame.iloc[:, self._positions(name)[0]]
+
+    def replace_column(self, name: str, values: pd.Series) -> None:
+        """Put these values in the column, in their order. No copy of the table changes."""
+        self.frame = self.frame.copy(deep=False)
+        self.frame.isetitem(self._positions(name)[0], values.array)
 
     def given_codes(self, kind: str, name: str) -> set[str]:
         """The user's "missing", "positive" or "negative" codes that hold in this column."""
@@ -204,6 +250,54 @@ class Columns:
         other = type(self)(frame, self.source, self.options, (), self.semicolons)
         other.notes = self.notes
         return other
+
+    def part(self, rows: Bools) -> Self:
+        """Some of the rows. Problems in them are this table's."""
+        other = self.with_frame(self.frame[rows])
+        other.problems = self.problems
+        return other
+
+    # ---- merged rows
+
+    def unmerged(self) -> tuple[Self, Ints, Bools]:
+        """The rows that this table's were made of, the row that each is in, and their mask."""
+        frame, place = self.origin[:2] if self.origin else (self.frame, np.arange(len(self)))
+        kept = place >= 0
+        other = self.with_frame(frame if kept.all() else frame[kept])
+        other.problems = self.problems
+        return other, place[kept], kept
+
+    def any_of(self, place: Ints, rows: Bools) -> Bools:
+        """Whether each row has one of these `unmerged` rows."""
+        return np.bincount(place[rows], minlength=len(self)) > 0
+
+    def differs(self, name: str) -> bool:
+        """Whether the rows that were merged for some person differ in this column."""
+        column = self.series(name)
+        return bool(self.origin and column.dtype == object and column.eq(DIFFERING).any())
+
+    def person(self, row: int) -> str:
+        """The id of a merged row."""
+        return ", ".join(cells.as_text(self.series(name).iloc[row]) for name in self.options.id)
+
+    def flag_differing(self, name: str, people: Bools) -> None:
+        """Raise an error that names these merged rows' people, and their values in a column."""
+        if self.origin is None:
+            self.flag(name, people, "the rows that were merged differ", "Correct them first.")
+        else:
+            (rows, place, _), named = self.unmerged(), []
+            for p in np.flatnonzero(people)[:_NAMED]:
+                own = rows.part(place == p)
+                texts = np.array([cells.code(x) for x in own.series(name)], dtype=object)
+                given = own.series(name).notna() & ~np.isin(texts, list(self.missing_codes(name)))
+                found = [
+                    f'"{cells.as_text(own.series(name).iloc[k])[:40]}" in {own.where([int(k)])}'
+                    for k in np.flatnonzero(given & ~pd.Index(texts).duplicated())
+                ]
+                named.append(f"person {self.person(p)} has {listing(found)}")
+            remedy = "A person's rows must agree, or be blank. Correct them, or keep one."
+            self.flag_first_few(name, named, int(people.sum()), remedy)
+        self.check()
 
 
 _Needs = tuple[Columns, Sequence[str | None]]

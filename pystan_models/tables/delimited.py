@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
+from collections.abc import Iterator
+from itertools import chain, islice
 
 from pystan_models.errors import InputError
 from pystan_models.files import marked_encoding
@@ -52,21 +53,34 @@ def _guess_delimiter(text: str) -> str:
     return best if agreement(best) else ","
 
 
-def split(text: str, source: str, options: ReadOptions) -> tuple[list[list[str]], str]:
+def split(text: str, source: str, options: ReadOptions) -> tuple[Iterator[list[str]], str]:
     """The cells of each row, and the separator."""
     declared = re.match(r'"?sep=(.)"?(?=[\r\n])', text)  # Excel's own first line
     if declared:
         text = text[declared.end() :]
     delimiter = options.delimiter or (declared[1] if declared else _guess_delimiter(text))
     text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|\Z)', '"', text.replace("\r\r\n", "\n"))
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
-    rows: list[list[str]] = []
+    return _rows(text, source, delimiter), delimiter
+
+
+def _rows(text: str, source: str, delimiter: str) -> Iterator[list[str]]:
+    lines = chain.from_iterable(io.StringIO(piece, newline="") for piece in _pieces(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    done = 0
     try:
-        rows.extend(reader)
+        for row in reader:
+            done += 1
+            yield row
     except csv.Error as error:
         raise InputError(
-            f"{source}: cannot read row {len(rows) + 1} ({error}). Look for a stray quotation mark."
+            f"{source}: cannot read row {done + 1} ({error}). Look for a stray quotation mark."
         ) from None
-    return rows, delimiter
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Whole lines, a few at a time: `StringIO` takes four bytes for a character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 1_000_000) + 1 or len(text)
+        yield text[start:end]
+        start = end

@@ -234,6 +234,8 @@ def _review_numbers(table: Table, name: str, values: Floats, transformed: bool) 
 
 def _levels(table: Table, name: str, syntax: Syntax, weights: Ints) -> list[str]:
     codes, levels = table.labels(name)
+    if cells.are_many_dates(levels):
+        table.problem(name, "it holds dates, each of which would be a level. Give the year or age.")
     if len(np.unique(codes[(weights > 0) & (codes >= 0)])) == 1:
         table.problem(name, "it has one level only, so it has no effect to estimate. Leave it out.")
     if len(levels) > MOST_LEVELS:

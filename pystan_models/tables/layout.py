@@ -1,17 +1,25 @@
 """Finding the table among a file's rows: under any title, and above any footnotes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pystan_models.errors import InputError, listing
 from pystan_models.tables import cells, limits
 
 _MOST_FOOTNOTES = 50
-# A footnote's mark, a word before a colon, or four words.
-_NOTE = re.compile(r"[*#\u2020\u2021\u00a7]|[^\W\d][\w ]* ?:( |$)|(\S+ ){3}")
+_BLOCK = 20_000  # rows that are held as lists at one time
+# A footnote's mark, or its number or letter before words; a word before a colon; a word that
+# opens notes; or four words.
+_NOTE = re.compile(
+    r"[*#\u2020\u2021\u00a7\u00a9\u00b9\u00b2\u00b3\u2074-\u2079\u1d43-\u1d9c](?!\d+$)"
+    r"|[(\[]?\w[)\].] ?[^\W\d]{2}|\d [^\W\d]{3,} |[^\W\d][\w ]* ?:( |$)"
+    r"|(?i:(foot)?notes?|sources?|key|abbreviations)$|(\S+ ){3}"
+)
 
 
 def _filled(row: Sequence[Any]) -> list[str]:
@@ -21,6 +29,8 @@ def _filled(row: Sequence[Any]) -> list[str]:
 def _find_header(rows: Sequence[Sequence[Any]]) -> int:
     """The first row that is about as full as any; titles above it are shorter."""
     widths = [len(_filled(row)) for row in rows[:100]]
+    if max(widths) == 1 or sum(width == 1 for width in widths) > 0.8 * sum(map(bool, widths)) > 4:
+        return _header_of_list(rows[:100])
     fullest = sorted(widths)[-2 if sum(map(bool, widths)) > 3 else -1]  # one row may be faulty
     near = [k for k, width in enumerate(widths) if width >= max(fullest - 1, min(fullest, 2))]
     if len(near) > 1 and widths[near[0]] < widths[near[1]] and _filled(rows[near[0]][:1]):
@@ -29,67 +39,129 @@ def _find_header(rows: Sequence[Sequence[Any]]) -> int:
     return near[0]
 
 
+def _header_of_list(rows: Sequence[Sequence[Any]]) -> int:
+    """In a table whose rows have one cell, titles read like notes or have a gap under them."""
+    texts = [_filled(row) for row in rows] + [[]] * 3
+    filled = [k for k, text in enumerate(texts) if text]
+    for k in filled[:-2][:5]:
+        later = texts[filled[filled.index(k) + 1]][0]
+        titled = _NOTE.match(texts[k][0]) or not texts[k + 1] or " " in texts[k][0]
+        if not titled or (re.search(r"\d", later) and " " not in later):  # which is an id
+            return k
+    return filled[0]
+
+
+def _form(cell: Any) -> str:
+    """A cell without its particular digits, so that one id is like another."""
+    return re.sub(r"\d+", "0", cells.folded(cell))
+
+
+def _is_value(cell: Any) -> bool:
+    number = any(cells.number(cell, mark) is not None for mark in ".,")
+    return number or cells.code(cell) in cells.POSITIVE | cells.NEGATIVE | cells.MISSING
+
+
 def _end_of_data(body: Sequence[Sequence[Any]], header: Sequence[str]) -> int:
     """The number of rows before any footnotes.
 
-    Those are last rows with text at the left alone, after an empty row or reading like a note.
+    Those are the last rows with a little text and no results, from an empty row or one that reads
+    like a note. A row with a cell like those above it in its column is data.
     """
     named = [k for k, name in enumerate(header) if name]
-    start = len(body)
-    while len(named) > 1 and start:
-        row = body[start - 1]
+
+    def may_be_note(row: Sequence[Any]) -> bool:
         text = _filled(row)
-        labelled = len(text) == 2 < len(named) and text[0].endswith(":")
-        lone = len(text) == 1 and cells.number(text[0], ".") is None
-        # A comma in a note splits it into cells, but fewer than a row has.
-        split = len(text) > 1 and len(row) < len(named) and bool(_NOTE.match(text[0]))
-        if text and not ((lone or labelled or split) and _filled(row[: named[0] + 1])):
-            break
+        if len(text) < 2:
+            lone = not any(map(_is_value, text))
+            return lone and (len(named) > 1 or not text or bool(re.search(r"\s|^\D+$", text[0])))
+        if text[0].endswith(":") or (len(text) < len(named) and len(row) < len(named)):
+            # A comma in a note splits it into cells, but fewer than a row has.
+            return bool(_NOTE.match(text[0])) and (len(text) == 2 or len(text) < len(named))
+        marked = len(text) == 2 and len(text[0]) <= 3 and " " in text[1]
+        return (marked or bool(_NOTE.match(text[0]))) and not any(map(_is_value, text[1:]))
+
+    start = len(body)
+    while start and len(body) - start <= _MOST_FOOTNOTES and may_be_note(body[start - 1]):
         start -= 1
     if not 0 < len(body) - start <= _MOST_FOOTNOTES or not start:
         return len(body)
-    labels = {cells.folded(row[named[0]]) for row in body[:start][-1000:] if row[named[0] :]}
+    above = {(k, _form(cell)) for row in body[:start][-1000:] for k, cell in enumerate(row)}
+
+    def is_like_data(row: Sequence[Any], after_gap: bool) -> bool:
+        own = [(k, _form(cell)) for k, cell in enumerate(row) if cells.as_text(cell)]
+        if after_gap and 1 < len(own) < len(named):  # the first may be the note's number
+            own = own[1:] if own[0][1] == "0" else own
+        if own and (own[0][1].endswith(":") or len(row) < len(named)):  # a year or date may follow
+            own = own[:1]
+        return any(cell in above for cell in own)
+
     for k in range(start, len(body)):
         text = _filled(body[k])
-        rest = {cells.folded(each) for row in body[k:] for each in _filled(row)[:1]}
-        if (not text or _NOTE.match(text[0])) and not rest & labels:
+        opens = not text or any(map(_NOTE.match, text))
+        if opens and not any(is_like_data(row, not text) for row in body[k:]):
             return k
     return len(body)
 
 
 def frame(
-    rows: list[list[Any]], source: str, header_row: int | None
+    rows: Iterable[list[Any]], source: str, header_row: int | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows under the header, numbered as in the file, and notes on any text around them."""
-    while rows and not _filled(rows[-1]):
-        rows.pop()
-    if len(rows) < (header_row or 1):
+    rest = iter(rows)
+    body = list(islice(rest, _BLOCK + min(header_row or 0, limits.MOST_ROWS)))
+    if not any(map(_filled, body[(header_row or 1) - 1 :])):
         raise InputError(f"{source} has no rows of data. Give a header and at least one row.")
-    top = _find_header(rows) if header_row is None else header_row - 1
-    header, body = [cells.as_text(cell) for cell in rows[top]], rows[top + 1 :]
+    blank = next(k for k, row in enumerate(body) if _filled(row))
+    top = blank + _find_header(body[blank:]) if header_row is None else header_row - 1
+    header = [cells.as_text(cell) for cell in body[top]]
     if header_row is not None and top:  # in a header of two rows, some names are in the first
-        above = [*map(cells.as_text, rows[top - 1]), *[""] * len(header)]
+        above = [*map(cells.as_text, body[top - 1]), *[""] * len(header)]
         header = [name or above[k] for k, name in enumerate(header)]
-    notes = [f"{source}: skipped the text above the header in row {top + 1}."]
-    notes *= any(_filled(row) for row in rows[:top])
-    if (end := _end_of_data(body, header)) < len(body):
-        notes.append(f"{source}: skipped the text under the table, after row {top + 1 + end}.")
-        del body[end:]
     limits.check_size(source, len(header), limits.MOST_COLUMNS, "columns")
-    named = max((k + 1 for k, name in enumerate(header) if name), default=0)
-    uneven = [
-        number
-        for number, row in enumerate(body, top + 2)
-        if len(row) != len(header) and _filled(row[len(header) :] if len(row) >= named else row)
-    ]
+    notes = (
+        [f"{source}: skipped the text above the header in row {top + 1}."] if blank < top else []
+    )
+    del body[: top + 1]
+
+    blocks, uneven, number = [], list[int](), top + 2
+    while more := list(islice(rest, _BLOCK)):
+        limits.check_memory()
+        if any(map(_filled, more[_MOST_FOOTNOTES + 1000 :])):  # so the end is not near
+            blocks.append(_packed(body, header, number, uneven))
+            number, body = number + len(body), []
+        body += more
+    while body and not _filled(body[-1]):
+        body.pop()
+    if (end := _end_of_data(body, header)) < len(body):
+        notes.append(f"{source}: skipped the text under the table, after row {number + end - 1}.")
+    blocks.append(_packed(body[:end], header, number, uneven))
     if uneven:
         raise InputError(
             f"{source}: the header (row {top + 1}) has {len(header)} cells, but row "
             f"{listing(uneven)} has more or fewer. Give each row a cell per column, and quote text "
             "that holds the separator; or set header_row (--header-row) or delimiter (--delimiter)."
         )
-    index = pd.RangeIndex(top + 2, top + 2 + len(body))
+    index = pd.RangeIndex(top + 2, number + end)
+    return pd.DataFrame(np.hstack(blocks).T, index, header, dtype=object, copy=False), notes
+
+
+def _packed(rows: list[list[Any]], header: Sequence[str], number: int, uneven: list[int]) -> Any:
+    """Rows as an array shaped (column, row), in which equal texts are one object.
+
+    The first row has this ``number``. Those of rows of the wrong length are added to ``uneven``.
+    """
     width = len(header)
-    body = [row if len(row) == width else [*row, *[""] * width][:width] for row in body]
-    table = pd.DataFrame(body, index=index, columns=header, dtype=object)
-    return table, notes
+    if set(map(len, rows)) - {width}:
+        named = max((k + 1 for k, name in enumerate(header) if name), default=0)
+        uneven += [
+            k
+            for k, row in enumerate(rows, number)
+            if len(row) != width and _filled(row[width:] if len(row) >= named else row)
+        ]
+        rows = [row if len(row) == width else [*row, *[""] * width][:width] for row in rows]
+    block = np.array(rows, dtype=object).reshape(len(rows), width).T.copy()
+    for column in block:
+        if pd.api.types.infer_dtype(column) == "string":
+            codes, texts = pd.factorize(column)
+            column[:] = texts[codes]
+    return block

@@ -10,7 +10,7 @@ import pandas as pd
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import listing
 from pystan_models.tables import cells, totals
-from pystan_models.tables.columns import Columns
+from pystan_models.tables.columns import DIFFERING, Columns
 from pystan_models.tables.options import option
 from pystan_models.tables.usage import Labels
 
@@ -39,6 +39,9 @@ _LEUKAEMIAS = re.compile(r"\b(aml|cll|cml|nhl)\b|leuk|lymph")
 def review(table: Columns, within: str | None) -> None:
     """Warn of each sign. A person may be in every group of the column ``within``."""
     usage, unused = table.usage, table.unused_columns()
+    _refuse_personal_labels(table)
+    for name in map(table.header, table.options.id):
+        unused.pop(name, None)
     if usage.count is None:
         _forgotten_count(table, unused)
         groups = usage.of("labels").get(table.header(within)) if within else None
@@ -47,6 +50,18 @@ def review(table: Columns, within: str | None) -> None:
         spare = {} if usage.count is None else unused  # among people's own rows they do no harm
         for name, labels in (usage.of("labels") | dict(_text_labels(spare))).items():
             _containing_group(table, name, labels)
+
+
+def _refuse_personal_labels(table: Columns) -> None:
+    """Labels are saved and reported, so they may not be the id, or people's own dates."""
+    for name, (codes, levels) in table.usage.of("labels").items():
+        if list(map(table.header, table.options.id)) == [name]:
+            table.problem(name, "it is the id, which a saved fit or report would then show.")
+        elif cells.are_many_dates(levels):
+            sizes = np.bincount(codes + 1, table.usage.weights(len(table)))[1:]
+            if (sizes == 1).any():
+                table.problem(name, "it holds people's own dates. Group them, as by year.")
+    table.check()
 
 
 def _words(header: str) -> str:
@@ -60,7 +75,8 @@ def _codes(column: pd.Series) -> Ints:
     except TypeError:  # cells that hold lists
         codes, values = pd.factorize(column.astype(str))
     if column.dtype.kind == "O":
-        blank = [str(value).strip().lower() in cells.MISSING for value in values.tolist()]
+        absent = {*cells.MISSING, DIFFERING}
+        blank = [str(value).strip().lower() in absent for value in values.tolist()]
         codes[np.array([*blank, True])[codes]] = -1
     return np.asarray(codes)
 

@@ -22,6 +22,12 @@ class ReadOptions:
     positive: Sequence[str] = ()
     negative: Sequence[str] = ()
     totals: str | None = None
+    id: Sequence[str] = ()
+    names_from: str | None = None
+    values_from: Sequence[str] = ()
+    loose_ids: bool = False
+    drop_missing: Sequence[str] = ()
+    day_first: bool | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -32,6 +38,17 @@ class ReadOptions:
             raise InputError(f"delimiter must be one character, not {self.delimiter!r}.")
         if self.header_row is not None and self.header_row < 1:
             raise InputError(f"header_row counts from 1, so it cannot be {self.header_row}.")
+        if self.day_first not in (None, True, False) or self.loose_ids not in (True, False):
+            raise InputError("day_first and loose_ids must each be True or False.")
+        if not isinstance(self.names_from, str | None):
+            raise InputError("names_from must be the name of one column.")
+        if self.values_from and self.names_from is None:
+            raise InputError(
+                "values_from needs names_from (--names-from), the column that names the test."
+            )
+        if (self.names_from is not None or self.loose_ids) and not self.id:
+            needy = "loose_ids" if self.names_from is None else "names_from"
+            raise InputError(f"{needy} needs id (--id), the column that names each row's person.")
 
 
 def option(name: str, value: str, column: str | None = None) -> str:

@@ -16,12 +16,15 @@ from pystan_models.tables import (
     delimited,
     layout,
     limits,
+    merging,
+    shapes,
     statistical_files,
     totals,
     workbooks,
 )
+from pystan_models.tables.columns import DAY_ZERO
 from pystan_models.tables.options import ReadOptions
-from pystan_models.tables.table import Table
+from pystan_models.tables.table import Table, column_names
 
 TableLike: TypeAlias = pd.DataFrame | Table | PathLike
 Codes: TypeAlias = str | float | Sequence[object] | Mapping[str, object]
@@ -39,6 +42,12 @@ def read_table(
     positive: Codes = (),
     negative: Codes = (),
     totals: str | None = None,
+    id: str | Sequence[str] | None = None,
+    names_from: str | None = None,
+    values_from: str | Sequence[str] | None = None,
+    loose_ids: bool = False,
+    drop_missing: str | Sequence[str] | None = None,
+    day_first: bool | None = None,
 ) -> Table:
     """Read a table with options. Every fit function takes the result in place of a path.
 
@@ -55,6 +64,15 @@ def read_table(
         positive: Likewise, values that mean a positive result.
         negative: Likewise, values that mean a negative result; "" for a blank.
         totals: For rows that look like totals: "drop" them, or "keep" them as data.
+        id: The column that names the person, or several that do so together. A person's rows are
+            merged, and must agree in the columns that a fit uses. Visits are not merged.
+        names_from: For a row per test or notification, the column that names the test or source.
+            Each name becomes a column. It needs ``id``.
+        values_from: The column with that test's result. Without it, a new column has 1 for those
+            with such a row, and 0 for the rest. A second, such as "reader", gives "NAME_reader".
+        loose_ids: Match ids that differ only in letter case, spaces or leading zeros.
+        drop_missing: Leave out, and count, the rows that lack any of these columns.
+        day_first: Whether 01/02/2020 is 1 February, where no date in its column settles that.
     """
     columns: list[str] = []
 
@@ -75,12 +93,20 @@ def read_table(
         positive=listed(positive),
         negative=listed(negative),
         totals=totals,
+        id=column_names("id", id),
+        names_from=names_from,
+        values_from=column_names("values_from", values_from),
+        loose_ids=loose_ids,
+        drop_missing=column_names("drop_missing", drop_missing),
+        day_first=day_first,
     )
     codes = [cells.code(v) for v in (*options.missing, *options.positive, *options.negative)]
     if twice := sorted({code for code in codes if codes.count(code) > 1}):
         raise InputError(f"missing, positive and negative name {listing(twice)} more than once.")
-    table = _read(data, "data", options)
-    as_table(table).require(*dict.fromkeys(columns))
+    with limits.within_memory(_name(data, "data")):
+        as_read = _read(data, "data", options)
+        table = merging.reshaped(as_read.copy())
+    table.copy().require(*(name for name in dict.fromkeys(columns) if not as_read.has(name)))
     return table
 
 
@@ -88,7 +114,12 @@ def as_table(data: TableLike, argument: str = "data") -> Table:
     """The table that a user passed as ``argument``."""
     if isinstance(data, Table):
         return data.copy()
-    return _read(data, argument, ReadOptions())
+    with limits.within_memory(_name(data, argument)):
+        return _read(data, argument, ReadOptions())
+
+
+def _name(data: object, argument: str) -> str:
+    return os.fspath(data) if isinstance(data, str | os.PathLike) else argument
 
 
 def _read(data: pd.DataFrame | PathLike, argument: str, options: ReadOptions) -> Table:
@@ -108,6 +139,9 @@ def _read(data: pd.DataFrame | PathLike, argument: str, options: ReadOptions) ->
         summed = totals.total_rows(table)
         if options.totals is None:
             totals.flag(table, None, summed)
+            if summed.any() and (advice := shapes.cross_tabulation(table.frame)):
+                table.problems.clear()
+                table.problem(None, advice)
             table.check()
         elif not summed.any():
             table.note(f"{table.source}: no row looks like a total, so none was dropped.")
@@ -136,14 +170,16 @@ def _read_file(path: Path, source: str, options: ReadOptions) -> Table:
     except OSError as error:
         raise InputError(f"Cannot read {source}: {reason(error)}.") from None
     limits.check_size(source, len(content), limits.MOST_FILE_BYTES, "bytes")
+    shapes.refuse_unsupported(content, source)
     if content.startswith((workbooks.XLSX_START, workbooks.XLS_START)):
-        rows, sheet, filled = workbooks.read_sheet(content, source, options.sheet)
-        source = f'{source}, sheet "{sheet}"'
-        frame, skipped = layout.frame(rows, source, options.header_row)
-        skipped += [f"{source}: read merged text as being in each of its rows."] * filled
-        return Table(frame, source, options, skipped)
+        sheet = workbooks.read_sheet(content, source, options.sheet)
+        source = f'{source}, sheet "{sheet.name}"'
+        frame, skipped = layout.frame(sheet.rows, source, options.header_row)
+        frame.attrs[DAY_ZERO] = sheet.day_zero
+        return Table(frame, source, options, skipped + [f"{source}: {n}" for n in sheet.notes])
     limits.check_size(source, max(map(content.count, b"\r\n")) - 1, limits.MOST_ROWS, "rows")
     text, notes = delimited.decode(content, source, options.encoding)
     rows, delimiter = delimited.split(text, source, options)
+    del content, text
     frame, skipped = layout.frame(rows, source, options.header_row)
     return Table(frame, source, options, notes + skipped, semicolons=delimiter == ";")

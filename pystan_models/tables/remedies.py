@@ -1,6 +1,5 @@
 """What to advise about a cell that cannot be read."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 from pystan_models.tables import cells
@@ -20,6 +19,8 @@ def for_codes(name: str, words: Sequence[str], meaning: Mapping[str, int]) -> st
             f"give the codes for each of them: {option('negative', '1', 'COLUMN')}."
         )
     odd = next((word for word in words if word not in meaning), "")[:40]
+    if cells.looks_like_date(odd):
+        return "A date counts as positive only for a source of cases. Here, write 1 or 0."
     if {0, 1} <= set(map(meaning.get, words)):
         return (
             f"If it means unknown or not done, give {option('missing', odd, name)}. If it is a "
@@ -34,8 +35,11 @@ def for_codes(name: str, words: Sequence[str], meaning: Mapping[str, int]) -> st
 def for_number(value: object) -> str:
     """For a cell that should be a number."""
     text = cells.as_text(value)
-    if re.match(r"\d{1,4}([-./])\d{1,2}\1\d{1,4}\b", text):
-        return "It seems to be a date. Work out the age or time in years, and give that column."
+    if cells.looks_like_date(text):
+        return (
+            "It seems to be a date. For ages, name the column of dates of birth as born (--born). "
+            "Otherwise work out the time in years, and give that column."
+        )
     if text.endswith("%"):
         return "Write a share as a proportion, such as 0.11 for 11%."
     if text.startswith(("<", ">", "\u2264", "\u2265")):

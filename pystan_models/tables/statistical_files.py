@@ -1,6 +1,9 @@
 """Parquet, Stata, SPSS and SAS files, whose readers are optional extras."""
 
+import datetime
 import importlib
+import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +11,7 @@ import pandas as pd
 
 from pystan_models.errors import InputError
 from pystan_models.tables import cells, limits
-from pystan_models.tables.columns import VALUE_LABELS
+from pystan_models.tables.columns import DAY_ZERO, UNITS_A_DAY, VALUE_LABELS
 
 # By file ending: the extra to install, and pyreadstat's reader.
 FORMATS = {
@@ -19,6 +22,12 @@ FORMATS = {
     ".zsav": ("spss", "read_sav"),
     ".sas7bdat": ("sas", "read_sas7bdat"),
     ".xpt": ("sas", "read_xport"),
+}
+# Stata and SAS count days since 1960, but for these formats. Weeks and months are no dates.
+_UNITS_A_DAY = {
+    r"%-?t[cC]": 86_400_000,
+    r"%-?t[wmqhy]": math.nan,
+    r"DATETIME|DATEAMPM|DT[A-Z]|[EB]8601D[NTXZ]|MDYAMPM|NLDATM": 86_400,
 }
 
 
@@ -44,13 +53,21 @@ def read(path: Path, source: str, encoding: str | None) -> pd.DataFrame:
                 name: {cells.code(code): label for code, label in labels.items()}
                 for name, labels in meta.variable_value_labels.items()
             }
+            if extra != "spss":
+                frame.attrs[DAY_ZERO] = datetime.date(1960, 1, 1)
+                frame.attrs[UNITS_A_DAY] = {
+                    name: units
+                    for name, shown in meta.original_variable_types.items()
+                    for start, units in _UNITS_A_DAY.items()
+                    if re.match(start, shown or "")
+                }
         else:
             limits.check_size(
                 source, library.read_metadata(path).num_rows, limits.MOST_ROWS, "rows"
             )
             frame = pd.read_parquet(path)
             frame = frame.reset_index(drop=not any(frame.index.names))
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has its own kinds
         raise InputError(f"{source} cannot be read ({error}). Save it again, or as CSV.") from None

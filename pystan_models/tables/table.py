@@ -14,7 +14,7 @@ from pystan_models.errors import InputError, listing
 from pystan_models.tables import cells, miscounts, remedies, totals
 from pystan_models.tables.codes import NOT_DONE as NOT_DONE
 from pystan_models.tables.codes import interpret
-from pystan_models.tables.columns import Columns
+from pystan_models.tables.columns import DIFFERING, Columns
 from pystan_models.tables.options import option
 from pystan_models.tables.usage import Labels as Labels
 
@@ -36,13 +36,15 @@ class Table(Columns):
         notes: Whatever was skipped or merged in reading, to be printed with the fit.
     """
 
-    def _distinct(self, name: str, meaningful: Collection[str] = ()) -> tuple[Ints, list[Any]]:
+    def distinct(self, name: str, meaningful: Collection[str] = ()) -> tuple[Ints, list[Any]]:
         """The column's distinct values, and each row's position among them; -1 where missing.
 
         ``meaningful`` codes are not missing, even a blank.
         """
         codes, uniques = pd.factorize(self.series(name))
         values = list(uniques)
+        if uniques.dtype.kind == "O" and DIFFERING in uniques:
+            self.flag_differing(name, codes == uniques.get_loc(DIFFERING))
         if "" in meaningful and (codes < 0).any():
             codes, values = np.where(codes < 0, len(values), codes), [*values, ""]
         missing = self.missing_codes(name) - set(meaningful)
@@ -50,26 +52,31 @@ class Table(Columns):
         renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
         return renumbered[codes], [v for v, keep in zip(values, present, strict=True) if keep]
 
-    def _flag_missing(self, name: str, missing: Bools, missing_ok: bool) -> None:
+    def flag_missing(
+        self, name: str, missing: Bools, missing_ok: bool, may_drop: bool = True
+    ) -> None:
+        """Record missing values. Dropping rows for a missing result or count is never advised."""
         if missing_ok or not missing.any():
             return
+        drop = f"leave those rows out: {option('drop_missing', name)}"
+        drop = drop if may_drop else "remove those rows yourself"
         coded = missing.copy()
         given = self.given_codes("missing", name) - cells.MISSING
         coded[missing] = bool(given) and [
             cells.code(v) in given for v in self.series(name)[missing]
         ]
-        self._flag_values(
+        self.flag_values(
             name,
             coded,
             "your code for missing, but a value is needed",
             "If it is a real value here, give the code for other columns alone: "
-            f"{option('missing', min(given, default=''), 'COLUMN')}. If not, fill it in, or remove "
-            "those rows yourself.",
+            f"{option('missing', min(given, default=''), 'COLUMN')}. If not, fill it in, or "
+            f"{drop}.",
         )
-        remedy = "Fill it in, or remove those rows yourself."
-        self.flag(name, missing & ~coded, "the value is missing", remedy)
+        self.flag(name, missing & ~coded, "the value is missing", f"Fill it in, or {drop}.")
 
-    def _flag_values(self, name: str, mask: Bools, fault: str, remedy: str) -> None:
+    def flag_values(self, name: str, mask: Bools, fault: str, remedy: str) -> None:
+        """`flag`, quoting the first few of the values."""
         if mask.any():
             seen = self.series(name)[mask].unique()
             quoted = [f'"{cells.as_text(value)[:40]}"' for value in seen[:1000]]
@@ -81,13 +88,20 @@ class Table(Columns):
 
         ``positive_only`` says that a column with nothing but positives and blanks is usual.
         """
+        if self.differs(name):  # in their spelling, maybe, and not in their meaning
+            rows, place, _ = self.unmerged()
+            each = rows.binary(name, missing_ok=True, positive_only=positive_only)
+            yes, no = self.any_of(place, each == 1), self.any_of(place, each == 0)
+            self.flag_differing(name, yes & no)
+            self.flag_missing(name, ~yes & ~no, missing_ok, may_drop=False)
+            return self.read_as("results", name, np.select([yes, no], [1, 0], NOT_DONE))
         general: dict[str, int] = {}
         own: dict[str, int] = {}
         for kind, result in (("missing", NOT_DONE), ("positive", 1), ("negative", 0)):
             for known, found in zip((general, own), self.codes_by_reach(kind, name), strict=True):
                 known.update(dict.fromkeys(found, result))
         given = general | own
-        codes, values = self._distinct(name, [k for k, v in given.items() if v != NOT_DONE])
+        codes, values = self.distinct(name, [k for k, v in given.items() if v != NOT_DONE])
         words = [cells.code(value) for value in values]
         shows_labels = self.series(name).dtype.kind == "O"
         meaning, note, doubt, problem = interpret(
@@ -98,16 +112,16 @@ class Table(Columns):
                 say(name, message)
         results = np.array([meaning.get(word, 2) for word in words] + [NOT_DONE], np.int8)[codes]
         remedy = remedies.for_codes(name, words, meaning)
-        self._flag_values(name, results == 2, "neither positive nor negative", remedy)
+        self.flag_values(name, results == 2, "neither positive nor negative", remedy)
         if "-" in words and "-" not in given and len({w for w in words if meaning.get(w) == 0}) > 1:
-            self._flag_values(
+            self.flag_values(
                 name,
                 codes == words.index("-"),
                 "ambiguous beside another code for negative",
                 f"Give {option('missing', '-')} if it means not done, or "
                 f"{option('negative', '-')}.",
             )
-        self._flag_missing(name, results == NOT_DONE, missing_ok)
+        self.flag_missing(name, results == NOT_DONE, missing_ok, may_drop=False)
 
         one_sided = np.isin(results, (1, NOT_DONE)).all() and (results == 1).sum() >= _ENOUGH
         if one_sided and missing_ok and NOT_DONE in results and not positive_only:
@@ -159,7 +173,7 @@ class Table(Columns):
             result = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
             missing = np.isnan(result)
         else:
-            codes, values = self._distinct(name)
+            codes, values = self.distinct(name)
             if bands:
                 values = [_BAND.sub("", re.sub(r"^<\s*\d+$", "0", cells.code(v))) for v in values]
             decimal = self._decimal(values, whole)
@@ -167,7 +181,7 @@ class Table(Columns):
             result, missing = np.array([*read, None], dtype=float)[codes], codes < 0
             if decimal is None:
                 unsure = [cells.number(v, ",") != x for v, x in zip(values, read, strict=True)]
-                self._flag_values(
+                self.flag_values(
                     name,
                     np.array([*unsure, False])[codes],
                     "ambiguous, as the mark may set off thousands or decimals",
@@ -176,16 +190,16 @@ class Table(Columns):
         unusable = ~missing & ~np.isfinite(result)
         if unusable.any():
             remedy = remedies.for_number(series[unusable].iloc[0])
-            self._flag_values(name, unusable, "not a finite number", remedy)
+            self.flag_values(name, unusable, "not a finite number", remedy)
         result[unusable] = np.nan
-        self._flag_values(name, result < lower, f"below {lower:g}", "Correct it.")
-        self._flag_values(name, result > upper, f"above {upper:g}", "Correct it.")
+        self.flag_values(name, result < lower, f"below {lower:g}", "Correct it.")
+        self.flag_values(name, result > upper, f"above {upper:g}", "Correct it.")
         if whole:
             remedy = (
                 f"Give a count. If the point sets off thousands, give {option('decimal', ',')}."
             )
-            self._flag_values(name, result % 1 > 0, "not a whole number", remedy)
-        self._flag_missing(name, missing, missing_ok)
+            self.flag_values(name, result % 1 > 0, "not a whole number", remedy)
+        self.flag_missing(name, missing, missing_ok, may_drop=not whole)
         return self.read_as("numbers", name, np.asarray(result))
 
     def counts(self, name: str | None) -> Ints:
@@ -203,11 +217,11 @@ class Table(Columns):
         """
         if name is None:
             return Labels(np.zeros(len(self), dtype=np.int64), [""])
-        codes, values = self._distinct(name)
-        self._flag_missing(name, codes < 0, missing_ok)
+        codes, values = self.distinct(name)
+        self.flag_missing(name, codes < 0, missing_ok)
         texts = [cells.as_text(value) for value in values]
         broken = np.array([text in cells.SPREADSHEET_ERRORS for text in texts] + [False])[codes]
-        self._flag_values(name, broken, "a spreadsheet's error", "Mend the formula there.")
+        self.flag_values(name, broken, "a spreadsheet's error", "Mend the formula there.")
         totals.flag_named(self, name, codes, texts)
         keys = texts if ids else [cells.folded(text) for text in texts]
         spelling: dict[str, str] = {}
@@ -254,7 +268,7 @@ class Table(Columns):
         dtype = self.series(name).dtype
         if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "iufb":
             return dtype.kind in "iufb"
-        codes, values = self._distinct(name)
+        codes, values = self.distinct(name)
         readable = [any(cells.number(v, mark) is not None for mark in ".,") for v in values]
         return bool(values) and bool(np.array(readable)[codes[codes >= 0]].mean() > 0.8)
 

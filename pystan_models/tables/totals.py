@@ -59,9 +59,9 @@ def total_rows(table: Columns) -> Bools:
     return found
 
 
-def flag(table: Columns, column: str | None, rows: Bools, more: str = "") -> None:
+def flag(table: Columns, column: str | None, rows: Bools) -> None:
     """Record that these rows seem to be totals."""
-    remedy = f'Give {option("totals", "drop")}, or "keep" if it is data.{more}'
+    remedy = f'Give {option("totals", "drop")}, or "keep" if it is data.'
     table.flag(column, rows, "there seems to be a total, which would count twice,", remedy)
 
 

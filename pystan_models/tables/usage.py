@@ -23,12 +23,14 @@ class Usage:
 
     Attributes:
         columns: By header, what each was read as, and its values.
+        rows: The length of each.
         unit: What is counted, where a row is one person or several.
         count: The header of the column that says how many.
         shared: Whether copies of the table add to this record.
     """
 
     columns: dict[str, tuple[Kind, Any]] = field(default_factory=dict)
+    rows: int = 0
     unit: str | None = None
     count: str | None = None
     shared: bool = False

@@ -1,10 +1,12 @@
 """Excel workbooks: the cells of one sheet."""
 
+import datetime
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 from pystan_models.errors import InputError, listing, suggestion
@@ -19,13 +21,21 @@ XLSX_START, XLS_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 class _Sheet(NamedTuple):
     rows: Callable[[], Iterable[Any]]
     merged: Callable[[], Iterable[_Merged]]
+    hidden: bool
+    from_1904: bool
 
 
-def read_sheet(content: bytes, source: str, sheet: str | int | None) -> tuple[_Rows, str, bool]:
-    """The sheet that was asked for, or the only one with anything in it.
+class Sheet(NamedTuple):
+    """A sheet's cells and name, notes on reading it, and the day from which its dates count."""
 
-    Returns its rows, its name, and whether text that was merged down rows was copied to each.
-    """
+    rows: _Rows
+    name: str
+    notes: list[str]
+    day_zero: datetime.date
+
+
+def read_sheet(content: bytes, source: str, sheet: str | int | None) -> Sheet:
+    """The sheet that was asked for, or the only visible one with anything in it."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
@@ -33,7 +43,7 @@ def read_sheet(content: bytes, source: str, sheet: str | int | None) -> tuple[_R
             name = _choose(sheets, source, sheet)
             rows = [["" if cell is None else cell for cell in row] for row in sheets[name].rows()]
             merged = list(sheets[name].merged())
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # the readers raise a dozen kinds for a damaged file
         raise InputError(
@@ -43,7 +53,12 @@ def read_sheet(content: bytes, source: str, sheet: str | int | None) -> tuple[_R
     width = max(map(len, rows), default=0)
     limits.check_size(source, width * len(rows), limits.MOST_CELLS, "cells in a sheet")
     rows = [row + [""] * (width - len(row)) for row in rows]
-    return rows, name, _fill_down(rows, merged)
+    notes = ["read merged text as being in each of its rows."] if _fill_down(rows, merged) else []
+    hidden = [other for other in sheets if sheets[other].hidden and other != name]
+    if hidden and sheet is None:
+        notes.append(f"passed over what is hidden: the sheet {listing(hidden)}.")
+    zero = datetime.date(1904, 1, 1) if sheets[name].from_1904 else datetime.date(1899, 12, 30)
+    return Sheet(rows, name, notes, zero)
 
 
 def _fill_down(rows: _Rows, merged: Iterable[_Merged]) -> bool:
@@ -61,9 +76,11 @@ def _fill_down(rows: _Rows, merged: Iterable[_Merged]) -> bool:
 def _choose(sheets: Mapping[str, _Sheet], source: str, sheet: str | int | None) -> str:
     names = list(sheets)
     if sheet is None:
-        used = [
-            n for n in names if any(c not in (None, "") for row in sheets[n].rows() for c in row)
-        ]
+        for hidden in (False, True):
+            offered = [name for name in names if sheets[name].hidden == hidden]
+            cells_of = {name: chain.from_iterable(sheets[name].rows()) for name in offered}
+            if used := [n for n in offered if any(c not in (None, "") for c in cells_of[n])]:
+                break
         if len(used) > 1:
             raise InputError(
                 f"{source} has the sheets {listing(used, 20)}. Choose one: "
@@ -119,7 +136,8 @@ def _xlsx(content: bytes, source: str) -> dict[str, _Sheet]:
                         )
                 yield [cell.value for cell in row]
 
-        return _Sheet(rows, merged)
+        hidden = values[name].sheet_state != "visible"
+        return _Sheet(rows, merged, hidden, values.epoch.year == 1904)
 
     return {sheet.title: reader(sheet.title) for sheet in values.worksheets}
 
@@ -141,6 +159,8 @@ def _xls(content: bytes) -> dict[str, _Sheet]:
         return _Sheet(
             lambda: ([value(cell) for cell in row] for row in sheet.get_rows()),
             lambda: ((column, first, stop - 1) for first, stop, column, _ in sheet.merged_cells),
+            bool(sheet.visibility),
+            bool(book.datemode),
         )
 
     return {sheet.name: reader(sheet) for sheet in book.sheets()}

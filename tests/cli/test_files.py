@@ -5,9 +5,10 @@ import re
 
 import pandas as pd
 import pytest
+from tables.test_dates import DATED, VISITS, birth, histories
 
 import pystan_models as psm
-from helpers import run
+from helpers import ROOT, row, run
 from pystan_models.inference.finishing import Chains
 
 BRIEF = ("--seed", 1, "--engine", "embedded", "--chains", 1, "--warmup", 60, "--draws", 30)
@@ -128,3 +129,83 @@ def test_the_report_has_the_tables_that_were_asked_for_but_none_by_person(tmp_pa
     assert "NHS1" in done.stdout
     assert "61.5" in page
     assert "NHS" not in page
+
+
+# ---- records as registries keep them
+
+REGISTRY = ROOT / "tests" / "tables" / "registry"
+
+
+def capture(*words):
+    return run("capture-recapture", *words, "--method", "ml", "--format", "json")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "pathology.csv hospital.csv --id patient_id",
+        "pathology.csv hospital.csv --id patient_id --sources hospital,pathology",
+        "pathology.csv hospital.csv --id patient_id --sources pathology,ward --loose-ids",
+        "notifications.csv --id patient_id --names-from source",
+        "repeated_ids.csv --id patient_id --sources pathology,hospital",
+        "dates.xlsx --sources pathology,hospital",
+    ],
+)
+def test_capture_recapture_takes_each_shape(words, monkeypatch):
+    monkeypatch.chdir(REGISTRY)
+    written = json.loads(capture(*words.split()).stdout)
+    assert row(pd.DataFrame(written["summary"]), "total")["estimate"] == pytest.approx(212.5)
+    assert "pathology: 170 positive" in written["understood"]
+
+
+def test_sources_may_be_sheets_with_ids_of_their_own(tmp_path):
+    lab, ward = (pd.read_csv(REGISTRY / f"{name}.csv") for name in ("pathology", "hospital"))
+    book = workbook(tmp_path / "a.xlsx", Lab=lab, Ward=ward.rename(columns={"patient_id": "mrn"}))
+    words = (book, book, "--sheet", "Lab", "--sheet", "Ward", "--id=patient_id", "--id=ward=mrn")
+    assert "Lab and Ward 120" in " ".join(json.loads(capture(*words).stdout)["notes"])
+    assert run("export", "capture-recapture", *words, "--to", tmp_path / "out").exit_code == 0
+    assert "would replace" in capture(*words, "--save", book).stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("pathology.csv hospital.csv", "give --id"),
+        ("pathology.csv hospital.csv --id patient_id --sources a", "a different name for each"),
+        ("pathology.csv hospital.csv --id patient_id --sources hospital,lab", "another order"),
+        ("dates.xlsx", "Missing option '--sources'"),
+    ],
+)
+def test_mistakes_in_naming_sources(words, message, monkeypatch):
+    monkeypatch.chdir(REGISTRY)
+    done = capture(*words.split())
+    assert (done.exit_code, message in done.stderr) == (2, True)
+
+
+def exported(folder, *words):
+    done = run("export", *words, "--to", folder)
+    assert done.exit_code == 0, done.output
+    return (folder / "data.json").read_text()
+
+
+def test_visits_may_be_long_dated_and_incomplete(tmp_path):
+    long = DATED.melt(["id", "age", "dob", "black"], ["psa", "dre", "biopsy"], "test", "result")
+    long["black"] = long["black"].mask(long["id"] == 2)
+    long.to_csv(file := tmp_path / "long.csv", index=False, date_format="%m/%d/%Y")
+    VISITS[VISITS["id"] != 2].to_csv(plain := tmp_path / "plain.csv", index=False)
+    model = "--tests psa,dre --reference biopsy --formula black --origin 45"
+    shape = "--names-from test --values-from result --born dob --month-first --drop-missing black"
+    found = exported(tmp_path, "onset", file, *model.split(), *shape.split())
+    assert found == exported(tmp_path, "onset", plain, *model.split())
+
+
+def test_of_two_tables_each_drops_by_its_own_columns(tmp_path):
+    screens, screen_dates, people, exit_dates = histories()
+    exit_dates["dob"] = birth(people["id"]).mask(people.index == 0)
+    tables = (screen_dates, exit_dates, screens[screens["id"] != people["id"][0]], people[1:])
+    files = [tmp_path / f"{k}.csv" for k in range(4)]
+    for table, file in zip(tables, files, strict=True):
+        table.to_csv(file, index=False)
+    model = ("natural-history", "--age-breaks", 40)
+    found = exported(tmp_path, *model, *files[:2], "--born", "dob", "--drop-missing", "dob")
+    assert found == exported(tmp_path, *model, *files[2:])

@@ -73,7 +73,7 @@ def fit_capture_recapture(
 
     Args:
         data: A DataFrame or file with a row per case, or per pattern. An absent pattern is a zero.
-        sources: Two or more columns: 1 if that source found the case, and 0 if not.
+        sources: Two or more columns: 1 or a date if that source found the case, and 0 if not.
         count: The column with the number of cases in each row.
         strata: Columns such as site, age group or hospital. Each combination is a stratum, and
             each level of each gets an estimate.

@@ -13,6 +13,7 @@ from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing
 from pystan_models.reporting.text import counted
 from pystan_models.tables.cells import folded
+from pystan_models.tables.linking import found_by
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.strata import Groups, Strata, doubts_about_ids
 from pystan_models.tables.table import NOT_DONE, Table, column_names
@@ -177,8 +178,7 @@ def _read_cases(table: Table, sources: list[str], count: str | None) -> tuple[In
     """Each row's place among the patterns, and its cases."""
     pattern = np.zeros(len(table), dtype=np.int64)
     unseen = np.ones(len(table), dtype=bool)
-    for k, source in enumerate(sources):
-        found = table.binary(source, missing_ok=True)
+    for k, (source, found) in enumerate(zip(sources, found_by(table, sources), strict=True)):
         remedy = "Write 0 if this source did not find the case, and 1 if it did."
         table.flag(source, found == NOT_DONE, "the value is missing", remedy)
         pattern += (found == 1).astype(np.int64) << k

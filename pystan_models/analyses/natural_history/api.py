@@ -45,6 +45,7 @@ def fit_natural_history(
     result: str = "result",
     exit_age: str = "exit_age",
     outcome: str = "outcome",
+    born: str | None = None,
     exact_ages: bool = False,
     priors: PriorsLike | None = None,
     prior_only: bool = False,
@@ -63,6 +64,7 @@ def fit_natural_history(
         result: The column of visits with 1 where that screen found a cancer, and otherwise 0.
         exit_age: The column of people with the age at diagnosis, or at the end of follow-up.
         outcome: The column of people with "censored", "screen_detected" or "clinical".
+        born: The column of either table with the date of birth. The two ages are then dates.
         exact_ages: With over 25,000 distinct ages, which is more than dates can give, those of
             censored people are taken to the nearest day, and a note says so. True keeps them
             exact, and takes about three times as long.
@@ -72,7 +74,7 @@ def fit_natural_history(
     """
     breaks = data.read_breaks(age_breaks)
     chosen = model.choose_priors(breaks, priors)
-    columns = data.Columns(id, age, result, exit_age, outcome)
+    columns = data.Columns(id, age, result, exit_age, outcome, born)
     histories = data.read_histories(visits, people, columns)
     if not prior_only:
         model.check_possible(histories, breaks, chosen)

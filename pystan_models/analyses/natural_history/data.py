@@ -10,21 +10,22 @@ from numpy.typing import ArrayLike
 
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError
+from pystan_models.tables import merging
 from pystan_models.tables.columns import require_each
+from pystan_models.tables.dates import read_dates
 from pystan_models.tables.people import ByPerson
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.schedules import OLDEST, read_ages
-from pystan_models.tables.table import Table
+from pystan_models.tables.table import Labels, Table
+from pystan_models.tables.visits import DAYS, SAME_AGE, ages_on, birthdays, merge_days, visit_rows
 
 OUTCOMES = ("censored", "screen_detected", "clinical")
 CENSORED, SCREEN_DETECTED, CLINICAL = range(3)
 
-_SAME_AGE = 1e-6  # years: two tables may round one age differently
 _LONGEST_WORK_UP = 1.0  # years from a positive screen to the recorded diagnosis
 _NAMED = 3
 _MOST_BANDS = 50
 MOST_EXACT_AGES = 25_000
-_DAYS = 365.25
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Columns:
     result: str
     exit_age: str
     outcome: str
+    born: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,23 +86,29 @@ class Histories(ByPerson):
 
 def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Histories:
     """The histories in two tables, or an error that names the people whose rows disagree."""
-    screens, exits = as_table(visits, "visits"), as_table(people, "people")
-    require_each(
-        (screens, (columns.id, columns.age, columns.result)),
-        (exits, (columns.id, columns.exit_age, columns.outcome)),
-    )
+    screens, exits = _tables(visits, people, columns)
     visitor, visitors = screens.labels(columns.id, ids=True)
-    age = screens.numbers(columns.age, 0, OLDEST)
-    positive = screens.binary(columns.result) == 1
     listed, names = exits.labels(columns.id, ids=True)
-    exit_age = exits.numbers(columns.exit_age, 0, OLDEST)
-    outcome = _outcomes(exits, columns.outcome)
+    age, exit_age = (
+        table.numbers(name, 0, OLDEST) if columns.born is None else read_dates(table, name)
+        for table, name in ((screens, columns.age), (exits, columns.exit_age))
+    )
+    result, outcome = screens.binary(columns.result), _outcomes(exits, columns.outcome)
     screens.check(exits)
 
     ids = [names[k] for k in listed]
     person = _match(screens, exits, columns.id, [visitors[k] for k in visitor], ids)
-    row = np.lexsort((positive, age, person))
-    person, age, positive = person[row], age[row], positive[row]
+    if columns.born is not None:
+        table, who = (exits, np.arange(len(ids))) if exits.has(columns.born) else (screens, person)
+        births = birthdays(table, columns.born, Labels(who, ids), exit_age.max())
+        age = ages_on(screens, columns.age, age, births[person])
+        exit_age = ages_on(exits, columns.exit_age, exit_age, births)
+        screens.check(exits)
+    dated = columns.born is not None
+    row, _ = merge_days(screens, [columns.result], result[:, None], Labels(person, ids), age, dated)
+    screens.check()
+    row = row[np.lexsort((result[row], age[row], person[row]))]
+    person, age, positive = person[row], age[row], result[row] == 1
     last = np.searchsorted(person, np.arange(len(ids)), "right") - 1
     followed = np.append(person[1:] == person[:-1], False)
     found_at = np.full(len(ids), -1)
@@ -117,14 +125,14 @@ def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Hi
     _flag_first_few(
         screens,
         columns.age,
-        followed & (np.append(np.diff(age), 1) < _SAME_AGE),
+        followed & (np.append(np.diff(age), 1) < SAME_AGE),
         lambda k: f"person {ids[person[k]]} has a screen {screen(k)} and another {screen(k + 1)}",
         "Remove a repeated row, or give ages with more decimals.",
     )
     _flag_first_few(
         screens,
         columns.age,
-        age > exit_age[person] + _SAME_AGE,
+        age > exit_age[person] + SAME_AGE,
         lambda k: (
             f"person {ids[person[k]]} has a screen {screen(k)}, after their exit at "
             f"{exit_age[person[k]]:.8g} ({exits.source}, {exits.where([person[k]])})"
@@ -174,13 +182,30 @@ def read_histories(visits: TableLike, people: TableLike, columns: Columns) -> Hi
     screens.check(exits)
 
     notes = [*screens.notes, *exits.notes]
-    if (late := detected & (delay > _SAME_AGE)).any():
+    if (late := detected & (delay > SAME_AGE)).any():
         notes.append(
             f"{exits.source}: follow-up ends at the screen that found the cancer, not at the later "
             f"{columns.exit_age}, in {exits.where_for_a_note(late)}."
         )
-    exit_age = np.where(detected | (delay < _SAME_AGE), age[last], exit_age)
+    exit_age = np.where(detected | (delay < SAME_AGE), age[last], exit_age)
     return Histories(person, age, positive, exit_age, outcome, ids, exits, columns, notes)
+
+
+def _tables(visits: TableLike, people: TableLike, columns: Columns) -> tuple[Table, Table]:
+    """Both tables with their columns. People whom ``drop_missing`` left out lose their screens."""
+    screens, exits = as_table(visits, "visits"), as_table(people, "people")
+    screens = visit_rows(screens, columns.id, [columns.age, columns.result])
+    born = columns.born
+    in_visits = born is not None and screens.has(born) and not exits.has(born)
+    require_each(
+        (screens, (columns.id, columns.age, columns.result, born if in_visits else None)),
+        (exits, (columns.id, columns.exit_age, columns.outcome, None if in_visits else born)),
+    )
+    if gone := merging.ids_left_out(exits, columns.id):
+        codes, ids = screens.labels(columns.id, ids=True)
+        theirs = np.array([each in gone for each in ids] + [False])[codes]
+        screens = merging.without(screens, {"a row in people": theirs})
+    return screens, exits
 
 
 def _outcomes(table: Table, column: str) -> Ints:
@@ -228,9 +253,8 @@ def _flag_first_few(
     table: Table, column: str, faulty: Bools, describe: Callable[[int], str], remedy: str
 ) -> None:
     """Record one problem that describes the first few faulty positions and counts the rest."""
-    if len(places := np.flatnonzero(faulty)):
-        more = [f"and {len(places) - _NAMED:,} more like these"] if len(places) > _NAMED else []
-        table.problem(column, f"{'; '.join([*map(describe, places[:_NAMED]), *more])}. {remedy}")
+    places = np.flatnonzero(faulty)
+    table.flag_first_few(column, list(map(describe, places[:_NAMED])), len(places), remedy)
 
 
 def to_the_day(histories: Histories) -> Histories:
@@ -244,7 +268,7 @@ def to_the_day(histories: Histories) -> Histories:
         return histories
 
     def rounded(ages: Floats, chosen: Bools) -> Floats:
-        return np.where(chosen, np.round(ages * _DAYS) / _DAYS, ages)
+        return np.where(chosen, np.round(ages * DAYS) / DAYS, ages)
 
     censored = histories.outcome == CENSORED
     note = (

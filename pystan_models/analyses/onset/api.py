@@ -71,6 +71,7 @@ def fit_onset(
     *,
     id: str = "id",
     age: str = "age",
+    born: str | None = None,
     reference: str | None = None,
     formula: str | None = None,
     origin: float = 0,
@@ -85,7 +86,8 @@ def fit_onset(
         visits: A DataFrame or file with a row per visit, in any order.
         tests: The columns of screening results: 1 positive, 0 negative, blank not done.
         id: The column that names the person.
-        age: The column with the age at the visit, in years.
+        age: The column with the age at the visit, in years; or, with ``born``, its date.
+        born: The column with the date of birth.
         reference: The column of a test taken as perfect, such as biopsy; blank where not done. A
             clinical diagnosis is a row with a positive reference and no other result.
         formula: Baseline covariates, such as "black + family_history".
@@ -96,7 +98,7 @@ def fit_onset(
             ``sensitivity`` and ``specificity``. A label narrows one, as in
             ``{"sensitivity[dre]": Fixed(0.5)}``.
     """
-    cohort = read_cohort(visits, columns(tests, id, age, reference, origin), formula)
+    cohort = read_cohort(visits, columns(tests, id, age, reference, origin, born), formula)
     return _onset_job(cohort, free_at_entry, priors, prior_only)
 
 
@@ -141,6 +143,7 @@ def fit_diagnosis(
     *,
     id: str = "id",
     age: str = "age",
+    born: str | None = None,
     reference: str,
     formula: str | None = None,
     origin: float = 0,
@@ -154,11 +157,11 @@ def fit_diagnosis(
     last visit. Anyone who leaves on entering has no time at risk; the fit's notes count them.
 
     Args:
-        visits, id, age, formula, origin: As in `fit_onset`.
+        visits, id, age, born, formula, origin: As in `fit_onset`.
         reference: The column whose first positive result is the diagnosis.
         priors: Priors by name: ``hazard_ratio``, ``shape`` and ``scale`` (or ``average_scale``).
     """
-    cohort = read_cohort(visits, columns(None, id, age, reference, origin), formula)
+    cohort = read_cohort(visits, columns(None, id, age, reference, origin, born), formula)
     if cohort.columns.reference is None:
         raise InputError("Give reference, the column whose positive result is the diagnosis.")
     chosen = model.choose_priors(cohort, priors)
@@ -180,6 +183,7 @@ def assess_detection_bias(
     *,
     id: str = "id",
     age: str = "age",
+    born: str | None = None,
     reference: str,
     formula: str,
     origin: float = 0,
@@ -194,7 +198,7 @@ def assess_detection_bias(
     """Fit onset and diagnosis, and ask whether visits and biopsies depend on the risk factors.
 
     Args:
-        visits, tests, id, age, reference, formula, origin, free_at_entry: As in `fit_onset`.
+        visits, tests, id, age, born, reference, formula, origin, free_at_entry: As in `fit_onset`.
         horizon: The years over which odds ratios are given.
         from_age: The age at which those years start; by default the origin.
         biopsy_window: A biopsy in a row of its own follows the visit before it, if that was
@@ -203,7 +207,7 @@ def assess_detection_bias(
             describe onset alone.
         seed, sampler: As in `fit_onset`, for both fits.
     """
-    names = columns(tests, id, age, reference, origin)
+    names = columns(tests, id, age, reference, origin, born)
     start, seed = check_horizon(horizon, from_age, names.origin), choose_seed(seed)
     if not (isinstance(biopsy_window, Real) and 0 <= biopsy_window < math.inf):
         raise InputError(f"biopsy_window must be 0 or more years, not {biopsy_window!r}.")
@@ -215,6 +219,7 @@ def assess_detection_bias(
     given = priors.items() if isinstance(priors, Mapping) else ()
     ratios = {key: prior for key, prior in given if str(key).strip().startswith("hazard_ratio")}
     shared: dict[str, Any] = {"id": id, "age": age, "reference": reference, "formula": formula}
+    shared["born"] = born
     onset = ONSET.prepare(
         cohort.table, tests, **shared, origin=origin, free_at_entry=free_at_entry, priors=priors
     )
@@ -236,6 +241,7 @@ def onset_sensitivity_analysis(
     sensitivities: Mapping[str, Sequence[float]] | None = None,
     id: str = "id",
     age: str = "age",
+    born: str | None = None,
     reference: str | None = None,
     formula: str | None = None,
     free_at_entry: bool = False,
@@ -250,7 +256,7 @@ def onset_sensitivity_analysis(
     Every combination is checked before the first is sampled.
 
     Args:
-        visits, tests, id, age, reference, formula, free_at_entry: As in `fit_onset`.
+        visits, tests, id, age, born, reference, formula, free_at_entry: As in `fit_onset`.
         origins: The earliest ages of onset to try, such as ``[40, 50]``.
         sensitivities: Values to fix, by test, such as ``{"dre": [0.3, 0.5, 0.7]}``. They replace
             any prior on that sensitivity.
@@ -263,7 +269,7 @@ def onset_sensitivity_analysis(
     """
     check_interval(interval, prob)
     seed, ages = choose_seed(seed), _values("origins", origins)
-    names = columns(tests, id, age, reference, max(ages))
+    names = columns(tests, id, age, reference, max(ages), born)
     if not isinstance(sensitivities, Mapping | None):
         raise InputError('sensitivities must be a dict, such as {"dre": [0.3, 0.5, 0.7]}.')
     if not isinstance(priors, Mapping | None):

@@ -25,7 +25,15 @@ def _simulate(to: str | None, **values: Any) -> None:
 COMMANDS = [
     AnalysisCommand(
         "capture_recapture",
+        help=["Or give a file for each source, and --id, the column that identifies a case."],
         adjusted={
+            "data": {"nargs": -1, "required": True},
+            "sources": {
+                "help": "Two or more columns: 1 or a date if that source found the case. For "
+                "several files, their sources' names. By default those of the files, or all that "
+                "--names-from gives.",
+                "required": False,
+            },
             "interactions": {
                 "help": "Terms of the model. 'pooled' estimates every pair's dependence, and is "
                 "the Bayesian default for three or more sources. 'none' is independence. With "

@@ -118,7 +118,7 @@ def _sensitivity(format: str, **values: Any) -> None:
         raise click.exceptions.Exit(output.NOT_CONVERGED)
 
 
-_RUNNING = (options.FORMAT, *options.SAMPLER, *reading.OPTIONS)
+_RUNNING = (options.FORMAT, *options.SAMPLER, *reading.FOR_VISITS)
 _GRID: dict[str, Any] = {
     "help": "Values to fix, such as dre=0.3,0.5,0.7. May be repeated.",
     "multiple": True,

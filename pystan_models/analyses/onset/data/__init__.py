@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -12,11 +12,14 @@ import numpy as np
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, listing
 from pystan_models.reporting.text import counted
+from pystan_models.tables.dates import read_dates
 from pystan_models.tables.formulas import Design, formula_columns, read_design
-from pystan_models.tables.people import ByPerson, first_rows
+from pystan_models.tables.options import option
+from pystan_models.tables.people import ByPerson
 from pystan_models.tables.reading import TableLike, as_table
 from pystan_models.tables.schedules import OLDEST
 from pystan_models.tables.table import NOT_DONE, Table, column_names
+from pystan_models.tables.visits import ages_on, birthdays, carry_forward, merge_days, visit_rows
 
 ACCURACIES = ("sensitivity", "specificity")
 MOST_TESTS, MOST_TERMS = 50, 200
@@ -32,20 +35,28 @@ class Columns:
     tests: list[str]
     reference: str | None
     origin: float
+    born: str | None = None
 
 
 def columns(
-    tests: str | Sequence[str] | None, id: str, age: str, reference: str | None, origin: float
+    tests: str | Sequence[str] | None,
+    id: str,
+    age: str,
+    reference: str | None,
+    origin: float,
+    born: str | None = None,
 ) -> Columns:
     """The user's arguments, checked."""
     if not isinstance(origin, Real) or not math.isfinite(origin):
         raise InputError(f"origin must be an age, such as 50, not {origin!r}.")
     if not (isinstance(id, str) and isinstance(age, str) and isinstance(reference, str | None)):
         raise InputError("id, age and reference must each be the name of one column.")
+    if not isinstance(born, str | None):
+        raise InputError("born must be the name of the column with the date of birth.")
     names = column_names("tests", tests)
     if len(names) > MOST_TESTS:
         raise InputError(f"tests may name at most {MOST_TESTS} columns, not {len(names)}.")
-    return Columns(id, age, names, reference, float(origin))
+    return Columns(id, age, names, reference, float(origin), born)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,16 +142,17 @@ class Cohort(ByPerson):
 
 def read_cohort(visits: TableLike, names: Columns, formula: str | Design | None) -> Cohort:
     """Check a table of visits. ``formula`` may be the design of an earlier fit."""
-    table = as_table(visits, "visits")
+    by_visit = [names.age, *names.tests, names.reference]
+    table = visit_rows(as_table(visits, "visits"), names.id, by_visit)
     used = formula.columns if isinstance(formula, Design) else formula_columns(formula)
     if names.age in used:
         raise InputError(
             f'The formula uses "{names.age}", which is already the time scale of the hazard. '
             "Leave it out: covariates must keep one value for each person."
         )
-    table.require(names.id, names.age, *names.tests, names.reference, *used)
-    person, ids = table.labels(names.id, ids=True)
-    age = table.numbers(names.age)
+    table.require(names.id, *by_visit, names.born, *used)
+    person, ids = people = table.labels(names.id, ids=True)
+    age = table.numbers(names.age) if names.born is None else read_dates(table, names.age)
     results = np.full((len(table), len(names.tests) + 1), NOT_DONE, dtype=np.int8)
     for k, name in enumerate([*names.tests, names.reference]):
         if name is not None:
@@ -148,20 +160,28 @@ def read_cohort(visits: TableLike, names: Columns, formula: str | Design | None)
                 name, missing_ok=True, positive_only=name == names.reference
             )
     table.check()
+    if names.born is not None:
+        births = birthdays(table, names.born, people, age.max())
+        age = ages_on(table, names.age, age, births[person])
+        table.check()
     if (old := age > OLDEST).any():
         table.doubt(
             names.age,
             f"the age is over {OLDEST} in {table.where_for_a_note(old)}. Give ages in years, not "
-            "calendar years, days or a code for unknown.",
+            "calendar years, days or a code for unknown. For dates, give born (--born).",
         )
 
-    row = np.lexsort((age, person))
-    baseline = row[first_rows(person[row])]
-    plain = (row, person[row], age[row], results[row, :-1], results[row, -1])
-    draft = Cohort(table, names, Design(), ids, np.zeros((len(ids), 0)), *plain)
+    def cohort_of(row: Ints, results: Ints) -> Cohort:
+        plain = (row, person[row], age[row], results[:, :-1], results[:, -1])
+        return Cohort(table, names, Design(), ids, np.zeros((len(ids), 0)), *plain)
+
+    dated, every = names.born is not None, np.lexsort((age, person))
+    draft = cohort_of(*merge_days(table, by_visit[1:], results, people, age, dated))
+    baseline = draft.row[draft.first]
     _check_visits(draft)
     for name in used:
-        _check_constant(draft, name)
+        carry_forward(table, name, person, age)
+        _check_constant(cohort_of(every, results[every]), name)
     table.check()
     if isinstance(formula, Design):
         design = formula
@@ -173,7 +193,7 @@ def read_cohort(visits: TableLike, names: Columns, formula: str | Design | None)
             f"The formula has {len(design.terms):,} terms, and at most {MOST_TERMS} can be fitted. "
             "Group the levels of its categories, or leave some out."
         )
-    return Cohort(table, names, design, ids, matrix[baseline], *plain)
+    return replace(draft, design=design, covariates=matrix[baseline])
 
 
 def _check_visits(cohort: Cohort) -> None:
@@ -208,7 +228,10 @@ def _check_visits(cohort: Cohort) -> None:
 
 
 def _check_constant(cohort: Cohort, name: str) -> None:
-    table, remedy = cohort.table, "Covariates are those at baseline: repeat them in every row."
+    table, remedy = (
+        cohort.table,
+        "Covariates are those at baseline: give them in every row, or in the first alone.",
+    )
     values: Any
     if table.holds_numbers(name):
         values = table.numbers(name, missing_ok=True)[cohort.row]
@@ -222,7 +245,7 @@ def _check_constant(cohort: Cohort, name: str) -> None:
         name,
         np.flatnonzero(missing),
         lambda visit: f"has no usable value {cohort.at(visit)}",
-        f"{remedy} If it is unknown, remove that person yourself.",
+        f"{remedy} If it is unknown, leave those people out: {option('drop_missing', name)}.",
     )
     baseline = cohort.first[cohort.person]
     cohort.flag_people(

@@ -288,7 +288,7 @@ def _level(
     table.require(*used)
     for name in used:
         blank = table.labels(name, missing_ok=True).codes < 0
-        table.flag(name, blank & (named.codes >= 0), "the value is missing", "Fill it in.")
+        table.flag_missing(name, blank & (named.codes >= 0), missing_ok=False)
         if (odd := _departures(table, name, named)).any():
             within = listing(f'"{named.levels[k]}"' for k in np.unique(named.codes[odd]))
             remedy = f"Give each {kind} one value, or move the column to formula."

@@ -1,0 +1,112 @@
+"""Who each row is. Ids are compared as they are written, and near misses are reported."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pystan_models.arrays import Ints
+from pystan_models.tables import cells
+from pystan_models.tables.table import Table
+
+_SHORTENED = re.compile(r"^\d(\.|,)\d+e\+\d\d?$", re.MULTILINE)
+_STAND_IN = re.compile(r"0+|9{3,}|[^\w]+|x+|unknown|missing|none|anonymous|unbekannt")
+
+
+def people(table: Table, names: Sequence[str]) -> Ints:
+    """Each row's person, numbered from 0 in the order of their first rows."""
+    person = np.zeros(len(table), dtype=np.int64)
+    for name in names:
+        codes = _identities(table, name)
+        person = pd.factorize(person * (int(codes.max()) + 1) + codes)[0]
+    return person
+
+
+def _factorized(texts: Sequence[str]) -> tuple[Ints, list[str]]:
+    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    return codes, distinct.tolist()
+
+
+def _identities(table: Table, name: str) -> Ints:
+    """A number for each id. Millions are usual, so the work on each is kept small."""
+    column = table.series(name)
+    codes, found = pd.factorize(column)
+    values = found.tolist()
+    texts = list(map(cells.as_text, values))
+    absent = table.missing_codes(name)
+    missing = np.array([text.casefold() in absent for text in texts] + [True])[codes]
+    table.flag_missing(name, missing, missing_ok=False)
+    joined = "\n".join(texts).casefold()
+    if ("e+" in joined and _SHORTENED.search(joined)) or (
+        column.dtype.kind == "f"
+        and column.abs().max() > 2 ** np.finfo(found.to_numpy().dtype).nmant
+    ):
+        table.problem(
+            name,
+            "long ids have lost their last digits, as in 1.23E+11, so different people would be "
+            "merged. Export the table again with its ids as text.",
+        )
+    table.check()
+
+    if column.dtype.kind == "O":
+        if texts != values:
+            codes, texts = _without_stray_spaces(table, name, codes, values, texts)
+            joined = "\n".join(texts).casefold()
+        del values, found
+        loose = re.sub(r"0(?<!\d0)0*(?=\d)|\.0+$", "", joined.replace(" ", ""), flags=re.MULTILINE)
+        if loose != "\n".join(texts):
+            codes = _near_misses(table, name, codes, texts, _factorized(loose.split("\n"))[0])
+    rows = np.bincount(codes)
+    commonest = int(rows.argmax())
+    if len(rows) > 1 and rows[commonest] > 2 * np.partition(rows, -2)[-2]:
+        text = cells.as_text(column.iloc[int((codes == commonest).argmax())])
+        if _STAND_IN.fullmatch(text.casefold()) and rows[commonest] > 3:
+            table.doubt(
+                name,
+                f"one id has {rows[commonest]:,} rows, which were taken as one person's. If it "
+                "stands for an unknown id, give it as missing.",
+                unsaved=f'It is "{text}".',
+            )
+    return np.asarray(codes)
+
+
+def _without_stray_spaces(
+    table: Table, name: str, codes: Ints, values: Sequence[object], texts: Sequence[str]
+) -> tuple[Ints, list[str]]:
+    same, distinct = _factorized(texts)
+    spaced = np.array([isinstance(v, str) and v != t for v, t in zip(values, texts, strict=True)])
+    if (matched := spaced & (np.bincount(same)[same] > 1)).any():
+        first = int(matched.argmax())
+        table.doubt(
+            name,
+            f"ids that differ only in stray spaces were taken as one ({matched.sum():,} of them).",
+            unsaved=f'One is "{values[first]}" beside "{texts[first]}".',
+        )
+    return same[codes], distinct
+
+
+def _near_misses(table: Table, name: str, codes: Ints, texts: Sequence[str], loose: Ints) -> Ints:
+    """Report the ids that have one ``loose`` form, and merge them if that was asked for."""
+    shared = np.flatnonzero(np.bincount(loose) > 1)
+    if not len(shared):
+        return codes
+    found = f"{len(shared):,} of the ids"
+    found += f" {'has' if len(shared) == 1 else 'have'} spellings that differ only in letter case, "
+    found += "spaces or leading zeros"
+    if table.options.loose_ids:
+        table.remark(name, f"{found}, which were taken as one person's.")
+        first = np.unique(loose[codes], return_index=True)[1]
+        table.replace_column(name, table.series(name).iloc[first[loose[codes]]])
+        return np.asarray(loose[codes])
+    examples = [
+        " and ".join(f'"{texts[k]}"' for k in np.flatnonzero(loose == each)[:3])
+        for each in shared[:5]
+    ]
+    table.doubt(
+        name,
+        f"{found}, which were taken as different people. If they are the same, give "
+        "loose_ids=True (--loose-ids).",
+        unsaved=f"{'They are' if len(shared) <= 5 else 'Among them are'} {'; '.join(examples)}.",
+    )
+    return codes
