@@ -31,6 +31,7 @@ class PriorPart:
         informative: Whether the user gave them, and they are not vague.
         log_density: Their total at each draw, on the scale without bounds.
         below: If informative, the share of each prior below each draw, shaped (draw, key).
+        assumed: Whether they stand for what no data can show. Such defaults are informative too.
     """
 
     name: str
@@ -38,6 +39,7 @@ class PriorPart:
     informative: bool
     log_density: Floats
     below: Floats | None = None
+    assumed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,9 +158,8 @@ def finding(
     if doubts:
         return Finding(Status.DOUBTFUL, " ".join(doubts))
     if found := pull(figures, chosen):
-        return Finding(
-            Status.PASSED,
-            f"Your priors for {listing(found.priors)} agree with the data, but {found.words}. "
-            "Report them with the estimates.",
-        )
+        which = f"Your priors for {listing(found.priors)} agree with the data, but"
+        if any(part.assumed and part.name in found.priors for part in chosen):
+            which = f"The priors for {listing(found.priors)} are assumptions by design, and"
+        return Finding(Status.PASSED, f"{which} {found.words}. Report them with the estimates.")
     return Finding(Status.PASSED, "No prior drives a headline figure or conflicts with the data.")

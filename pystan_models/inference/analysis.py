@@ -171,7 +171,7 @@ class Analysis(Generic[F, S]):
         job = self.prepare(**made.call.arguments(**changes))
         note = (
             f"{Path(program).name} comes from an earlier release, so it ran with that release's "
-            "defaults. For today's model, export again and repeat any edit."
+            "defaults. For today's model, export again and repeat your changes."
         )
         return replace(job, study=replace(job.study, notes=[note, *job.study.notes]))
 

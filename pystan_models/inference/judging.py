@@ -127,7 +127,8 @@ def prior_parts(fitted: Fitted, job: Job, at: Ints | slice = slice(None)) -> lis
                 density = np.sum([c.log_density(x) + c.log_jacobian(x) for c, x in own], axis=0)
                 below = np.transpose([c.cdf(x) for c, x in own]) if informative else None
                 keys = [choice.slot.key for choice, _ in own]
-                parts.append(PriorPart(name, keys, informative, density, below))
+                assumed = all(choice.slot.assumed for choice, _ in own)
+                parts.append(PriorPart(name, keys, informative, density, below, assumed))
     return parts
 
 

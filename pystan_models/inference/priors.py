@@ -39,12 +39,16 @@ REAL = Range(-math.inf, math.inf, closed=False)
 
 @dataclass(frozen=True)
 class Slot:
-    """One number of a model that takes a prior, such as ``sensitivity[breast,registry]``."""
+    """One number of a model that takes a prior, such as ``sensitivity[breast,registry]``.
+
+    It is ``assumed`` if no data can show it, so that its prior sets an interval by design.
+    """
 
     name: str
     default: Prior
     range: Range
     labels: tuple[str, ...] = ()
+    assumed: bool = False
 
     @property
     def key(self) -> str:
@@ -108,9 +112,10 @@ class Choice:
 
     @property
     def informative(self) -> bool:
-        """Whether the user gave it to add knowledge: it is no default, and no vague probability."""
+        """Whether it is meant to add knowledge: assumed, or no default and no vague probability."""
         on_probability = (self.slot.range.lower, self.slot.range.upper) == (0, 1)
-        return self.prior != self.slot.default and not (on_probability and self.vague)
+        given = self.prior != self.slot.default and not (on_probability and self.vague)
+        return given or self.slot.assumed
 
 
 class Priors:
