@@ -91,7 +91,7 @@ def main():
     for seed in range(1, given.seeds + 1):
         for name in [name for name in chosen if (name, seed) not in rows]:
             began = time.process_time()
-            fit = chosen[name](seed=seed, sampler=sampler)
+            fit = chosen[name](seed=seed, sampler=sampler, verdict=False)
             rows[name, seed] = row = {
                 "name": name,
                 "seed": seed,

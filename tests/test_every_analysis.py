@@ -15,6 +15,7 @@ import pystan_models as psm
 from cases import all_cases, mostly_slow
 from helpers import ROOT, assert_same_posterior
 from pystan_models.analyses.registry import analyses
+from pystan_models.inference import judging
 from pystan_models.inference.engines import find_engine
 from pystan_models.inference.releases import Release, releases
 from pystan_models.inference.source import Source
@@ -95,6 +96,13 @@ def test_defaults_converge_and_a_loaded_fit_does_all_that_a_fresh_one_does(name,
 
 
 def check_the_checks(fit, loaded):
+    assert "not checked" not in set(fit.verdict()["status"])
+    pd.testing.assert_frame_equal(loaded.verdict(), fit.verdict())
+    # The priors that the verdict scales are all of those that Stan sampled.
+    job = fit._attached.job
+    scaled = sum(part.log_density for part in judging.prior_parts(fit.fitted, job))
+    assert np.ptp(scaled - judging.scalable_prior(fit._analysis, fit.fitted, job)) < 1e-6
+
     result = fit.loo(draws=200)
     assert np.isfinite(result.elpd)
     assert result.p_loo > 0

@@ -26,5 +26,7 @@ def test_a_saved_fit_gives_the_summary_that_it_gave_when_saved(file):
     expected = pd.read_csv(file.with_suffix(".csv"), dtype=labels).fillna(dict.fromkeys(labels, ""))
     pd.testing.assert_frame_equal(fit.summary(), expected, check_dtype=False, rtol=1e-4)
     assert fit.title in str(fit)
+    if file.name.startswith("v1."):
+        assert list(fit.verdict()["status"][1:]) == ["not checked"] * 2
     if fit.method == "bayes":
         assert all(len(table) for table in all_cases()[case]().use(fit))

@@ -61,8 +61,8 @@ TRUE = {
 }
 FAULTS = {
     "diagnosis: the exposed stop attending": partial(registry, 2000, exposed_attend=2),
-    "onset: a tenth diseased at time 0": partial(yearly, 3000, prevalent=0.1),
-    "onset: enrolled after a negative test": partial(yearly, 3000, negative_at_entry=True),
-    "natural history: screens in whole years": partial(histories, 8000, whole=[0]),
-    "natural history: all ages in whole years": partial(histories, 8000, whole=[0, 1]),
+    "onset: a tenth diseased at time 0": partial(yearly, 2000, prevalent=0.1),
+    "onset: enrolled after a negative test": partial(yearly, 2000, negative_at_entry=True),
+    "natural history: screens in whole years": partial(histories, 5000, whole=[0]),
+    "natural history: all ages in whole years": partial(histories, 5000, whole=[0, 1]),
 }

@@ -41,11 +41,16 @@ def expert(seed):
 COMPLETE = {"pooling": "complete"}
 FIXED = {"sensitivity": psm.Fixed(0.9), "specificity": psm.Fixed(0.95)}
 WRONG = {"sensitivity[test_1]": psm.Beta(95, 5)}
+UNEQUAL = (
+    [0.03, 0.1, 0.3, 0.4, 0.2],
+    [0.85, 0.7],
+    [[a, 0.98] for a in (0.99, 0.85, 0.97, 0.8, 0.97)],
+)
 _TRUE = {
     "three tests, 100 people": tests(100, [0.2], 3),
     "four tests, 60 people": tests(60, [0.3], 4),
     "five tests, 2,000 people, some missing": tests(2000, [0.3], 5, truth={"missing_share": 0.1}),
-    "three tests, three groups of 300": tests(300, [0.1, 0.3, 0.5], 3, **COMPLETE),
+    "three tests, three groups of 300": tests(300, [0.1, 0.3, 0.5], 3),
     "two tests, informative priors": expert,
     "14 herds of 50, rare disease": partial(herds, 14, **COMPLETE),
 }
@@ -53,14 +58,7 @@ _FAULTS = {
     "14 herds, flat priors": partial(herds, 14, prevalence_pooling="none", **COMPLETE),
     "6 herds, flat priors": partial(herds, 6, **COMPLETE),
     "30 herds, one test, flat priors": one_test,
-    "unequal specificity": partial(
-        study,
-        1000,
-        [0.05, 0.3, 0.6],
-        [0.8, 0.7],
-        [[0.98, 0.98], [0.98, 0.8], [0.98, 0.98]],
-        **COMPLETE,
-    ),
+    "unequal specificity": partial(study, 1000, *UNEQUAL, **COMPLETE),
     "specificity fixed too low": partial(study, 1000, [0.001], [0.9], [0.99], priors=FIXED),
     "dependent tests": tests(2000, [0.3], 5, truth={"dependence_sd": 0.8}),
     "a wrong prior": tests(2000, [0.3], 3, priors=WRONG),

@@ -84,6 +84,7 @@ class Analysis(Generic[F, S]):
             a classical fit's only one.
         prior_advice: What to try when default priors of these names drive a headline figure, if
             there is something better than giving others.
+        prior_doubt: A doubt about priors that power-scaling has passed, or "".
         secondary: Printed quantities that are no headline, so that priors may set them unremarked.
         printed_rows: Of the summary's rows with a headline quantity, those to print.
         about: The fit in words, for its report.
@@ -112,6 +113,7 @@ class Analysis(Generic[F, S]):
     classical_estimates: Callable[[S, float], pd.DataFrame] | None = None
     own_test: Callable[[S], FitTest | None] = lambda fitted: None
     prior_advice: Callable[[F, Sequence[str]], str] = lambda fit, names: ""
+    prior_doubt: Callable[[F], str] = lambda fit: ""
     secondary: Sequence[str] = ()
     printed_rows: Callable[[S, pd.DataFrame], pd.DataFrame] | None = None
     about: Callable[[S], About]

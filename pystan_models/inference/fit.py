@@ -11,7 +11,7 @@ import pandas as pd
 
 from pystan_models.checks import prior_sensitivity
 from pystan_models.checks.loo import Loo, leave_one_out, ranking
-from pystan_models.checks.verdict import Verdict
+from pystan_models.checks.verdict import Finding, Status, Verdict
 from pystan_models.errors import InputError, check_choice, listing, warn
 from pystan_models.inference import judging
 from pystan_models.inference.analysis import Analysis, S
@@ -91,7 +91,10 @@ class Fit(Results[S]):
             return judging.judge_classical(self._analysis, self.fitted)
         headline = self._printed_rows(self.summary())
         advice = partial(self._analysis.prior_advice, self)
-        return judging.judge(self._analysis, self.fitted, self._attached.job, headline, advice)
+        verdict = judging.judge(self._analysis, self.fitted, self._attached.job, headline, advice)
+        if verdict.priors.status == Status.PASSED and (doubt := self._analysis.prior_doubt(self)):
+            return replace(verdict, priors=Finding(Status.DOUBTFUL, doubt))
+        return verdict
 
     def attach(self, *tables: Any, **run: Unpack[Run]) -> Self:
         """Give a loaded fit its data again, which checks and refits need. Returns the fit.

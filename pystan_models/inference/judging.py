@@ -85,7 +85,7 @@ def headline_figures(fitted: Fitted, rows: pd.DataFrame, at: Ints) -> Figures:
     rows, values = rows[varies].reset_index(drop=True), values[:, varies]
     names, columns, effective = element_names(rows), [*values.T], [*rows["ess_bulk"]]
     for _, alike in rows[rows["group"] != ""].groupby(["quantity", "test", "term"], sort=False):
-        if len(alike) > 1:
+        if len(alike) > 1 and f"total_{alike['quantity'].iloc[0]}" not in names:
             (name,) = element_names(alike[:1].assign(group=""))
             names.append(f"the average of {name} over groups")
             columns.append(values[:, alike.index].mean(axis=1))
@@ -126,7 +126,7 @@ def prior_parts(fitted: Fitted, job: Job, at: Ints | slice = slice(None)) -> lis
             if own := [(c, x[at]) for c, x in each or () if c.informative == informative]:
                 density = np.sum([c.log_density(x) + c.log_jacobian(x) for c, x in own], axis=0)
                 below = np.transpose([c.cdf(x) for c, x in own]) if informative else None
-                keys = [choice.slot.key for choice, _ in own]
+                keys = [choice.slot.key.replace("[,", "[") for choice, _ in own]
                 assumed = all(choice.slot.assumed for choice, _ in own)
                 parts.append(PriorPart(name, keys, informative, density, below, assumed))
     return parts

@@ -41,6 +41,7 @@ LATENT_CLASS = Analysis(
     cautions=review.cautions,
     own_test=review.agreement_test,
     prior_advice=pooled_figure.prior_advice,
+    prior_doubt=pooled_figure.prior_doubt,
     secondary=["sensitivity_covariance", "specificity_covariance", "dependence_sd"],
     printed_rows=report.printed_rows,
     about=report.about,

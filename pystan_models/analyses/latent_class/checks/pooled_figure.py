@@ -1,4 +1,8 @@
-"""What partly pooled prevalences would give, for a fit whose flat priors move its answer."""
+"""Do flat priors on several prevalences move the answer? A short run with pooling says.
+
+Power-scaling looks only near the posterior. With a rare disease these priors can carry it to
+another region altogether, of common disease and useless tests, where it no longer feels them.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,45 +11,84 @@ import numpy as np
 
 from pystan_models.analyses.latent_class.fitted import FittedLatentClass
 from pystan_models.arrays import Floats
+from pystan_models.checks.prior_pull import LEAST_CHANGE, MOST_SHIFT
 from pystan_models.errors import EngineError, InputError, silenced
+from pystan_models.inference.distributions import Beta, parse_prior
 from pystan_models.inference.fit import Fit
+from pystan_models.inference.priors import PROBABILITY, Choice, Slot
 from pystan_models.inference.sampler import Sampler
 from pystan_models.reporting.text import number
 
-_SHORT: dict[str, Any] = {"chains": 2, "warmup": 150, "draws": 300, "adapt_delta": 0.9}
-_AGREEING = 0.5  # posterior SDs between the two chains' means, within which a figure is given
+_SHORT: dict[str, Any] = {"chains": 2, "warmup": 150, "draws": 250, "max_treedepth": 6}
+_PREVALENCE = Slot("prevalence", Beta(1, 1), PROBABILITY)
+_REMEDY = 'Each group\'s prior adds to the pull: use prevalence_pooling="partial".'
 
 
 def prior_advice(fit: Fit[FittedLatentClass], names: Sequence[str]) -> str:
-    """The remedy for priors on many prevalences, with the result of a short run of it."""
-    groups, engine = len(fit.fitted.patterns.groups), fit.engine
-    if "prevalence" not in names or groups == 1 or engine is None:
+    """The remedy, and what it gives, when power-scaling has blamed priors of these names."""
+    if fit.fitted.has("mean_prevalence") or len(fit.fitted.patterns.groups) == 1:
         return ""
-    remedy = 'Each group\'s prior adds to the pull: use prevalence_pooling="partial".'
-    if fit.fitted.edited:
-        return remedy
-    given = fit.provenance["arguments"]["priors"] or {}
-    priors = {key: p for key, p in given.items() if key.partition("[")[0].strip() != "prevalence"}
-    sampler = Sampler(engine, progress=False, max_treedepth=7, **_SHORT)
-    try:
-        with silenced():
-            pooled = fit.refit(
-                prevalence_pooling="partial", priors=priors, sampler=sampler, verdict=False
-            )
-    except (InputError, EngineError):
-        return remedy
-    before, after = (each.draws("prevalence").mean(axis=1) for each in (fit, pooled))
-    if np.ptp(after.reshape(2, -1).mean(axis=1)) > _AGREEING * after.std():
-        return remedy
-    name, scale = "the average prevalence", 1
-    if fit.fitted.total_is_a_share:
-        name, scale = "total_prevalence", groups
+    pooled = _pooled(fit)
+    if pooled is None or not ("prevalence" in names or _moved(_average(fit), pooled)):
+        return _REMEDY if "prevalence" in names else ""
+    return f"{_REMEDY} {_in_words(fit, pooled)}"
+
+
+def prior_doubt(fit: Fit[FittedLatentClass]) -> str:
+    """A doubt if pooling moves the average prevalence, although power-scaling saw nothing."""
+    if fit.fitted.has("mean_prevalence") or len(fit.fitted.patterns.groups) == 1:
+        return ""
+    if (pooled := _pooled(fit)) is None or not _moved(_average(fit), pooled):
+        return ""
     return (
-        f"{remedy} In a short run, that takes {name} from {_shown(scale * before)} to about "
-        f"{_shown(scale * after)}."
+        "The estimates rest on default or vague priors, chiefly for prevalence. "
+        f"{_REMEDY} {_in_words(fit, pooled)}"
     )
 
 
-def _shown(draws: Floats) -> str:
-    lower, upper = np.quantile(draws, [0.025, 0.975])
-    return f"{number(draws.mean())} ({lower:.2g} to {upper:.2g})"
+def _average(fit: Fit[FittedLatentClass]) -> Floats:
+    return np.asarray(fit.draws("prevalence").mean(axis=1))
+
+
+def _pooled(fit: Fit[FittedLatentClass]) -> Floats | None:
+    """Draws of the average prevalence, with the groups that have vague priors partly pooled."""
+    if fit.engine is None or not fit.fitted.has("prevalence"):
+        return None
+    priors = {
+        key: prior
+        for key, prior in (fit.provenance["arguments"]["priors"] or {}).items()
+        if key.partition("[")[0].strip() != "prevalence"
+        or Choice(_PREVALENCE, parse_prior(prior), is_default=False).informative
+    }
+    if "prevalence" in map(str.strip, priors):
+        return None
+    sampler = Sampler(fit.engine, progress=False, **_SHORT)
+    try:
+        with silenced():
+            return _average(
+                fit.refit(
+                    prevalence_pooling="partial", priors=priors, sampler=sampler, verdict=False
+                )
+            )
+    except (InputError, EngineError):  # no group is left to pool, or an edited program cannot
+        return None
+
+
+def _moved(before: Floats, after: Floats) -> bool:
+    """Whether the median moves by the narrower posterior's SD, in each of the short chains."""
+    sd = min(np.ptp(np.quantile(draws, [0.16, 0.84])) / 2 for draws in (before, after))
+    change = np.median(after.reshape(_SHORT["chains"], -1), axis=1) - np.median(before)
+    least = max(MOST_SHIFT * sd, LEAST_CHANGE * np.median(before))
+    return bool(change.min() > least or change.max() < -least)
+
+
+def _in_words(fit: Fit[FittedLatentClass], pooled: Floats) -> str:
+    name, scale = "the average prevalence", 1
+    if fit.fitted.total_is_a_share:
+        name, scale = "total_prevalence", len(fit.fitted.patterns.groups)
+
+    def shown(draws: Floats) -> str:
+        lower, upper = np.quantile(scale * draws, [0.025, 0.975])
+        return f"{number(scale * draws.mean())} ({lower:.2g} to {upper:.2g})"
+
+    return f"In a short run, that takes {name} from {shown(_average(fit))} to {shown(pooled)}."
