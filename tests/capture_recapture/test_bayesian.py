@@ -175,6 +175,7 @@ def test_an_sd_fixed_at_zero_pools_completely():
     assert "partly" not in CAPTURE_RECAPTURE.about(fit.fitted).method
 
 
+@pytest.mark.filterwarnings("ignore:The model fits badly")
 def test_no_overlap_needs_the_users_own_prior():
     table = twin.two_sources((0, 12, 9))
     with pytest.raises(psm.InputError, match="no case was found by both a and b"):
@@ -210,7 +211,7 @@ def test_a_long_tail_is_flagged():
 
 def test_ignored_dependence_is_flagged():
     table = psm.simulate_capture_recapture(5000, [0.5, 0.5, 0.4], odds_ratio=4, seed=2)
-    with pytest.warns(psm.ModelWarning, match="fits the observed cases badly"):
+    with pytest.warns(psm.ModelWarning, match="The model fits badly"):
         bayes(table, THREE, interactions="none")
 
 

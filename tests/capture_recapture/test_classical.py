@@ -183,7 +183,7 @@ def test_existence_agrees_with_what_happens_as_empty_cells_are_filled_ever_less(
                 filled = count + 1e-9 * rng.lognormal(0, 1, 7)
                 logs.append(sm.GLM(filled, design, sm.families.Poisson()).fit(tol=1e-13).params[0])
         try:
-            fit = ml(cells.assign(count=count), "abc", interactions=pairs)
+            fit = ml(cells.assign(count=count), "abc", interactions=pairs, verdict=False)
         except psm.InputError as error:
             assert "No estimate exists: no case was found by" in str(error)
             assert min(logs) > 9 or np.ptp(logs) > 1e-3, (count, pairs)
@@ -269,9 +269,53 @@ def test_selection_deletes_a_term_that_later_ones_make_redundant():
     assert steps["model"].iloc[-1] == "site:a + site:b + site:c + age:a + age:b + age:c"
 
 
+def test_selection_passes_over_a_model_with_no_estimate():
+    """Only a and b overlap. Their interaction fits best, and would use up that overlap."""
+    rows = [(1, 0, 0, 80), (0, 1, 0, 70), (0, 0, 1, 30), (1, 1, 0, 20)]
+    table = pd.DataFrame(rows, columns=[*"abc", "count"])
+    with pytest.raises(psm.InputError, match="No estimate exists"):
+        ml(table, "abc", interactions=["a:b"])
+    with pytest.warns(psm.ModelWarning, match="passed over a:b"):
+        fit = ml(table, "abc", interactions="select")
+    assert fit.select_model()["total"].notna().all()
+    assert row(fit.summary(), "total")["estimate"] == pytest.approx(200 + 80 * 70 / 20)
+
+
+def test_selection_keeps_the_strata_estimable():
+    table = twin.two_sources((100, 20, 20), (0, 40, 30))
+    fit = ml(table, strata="stratum", interactions="select")
+    assert np.isfinite(row(fit.summary(), "total")["upper"])
+    assert any("passed over" in note for note in fit.notes)
+
+
+def test_selection_matches_sparsemse_at_its_level():
+    fit = ml(pd.read_csv(public_table("artificial_3.csv")).rename(columns={"n": "count"}), "ABC")
+    assert fit.select_model(0.02)["total"].iloc[-1] == pytest.approx(539, abs=0.5)
+
+
+def exact_patterns(sources, log_mean):
+    cells = pd.DataFrame(list(product((0, 1), repeat=len(sources)))[1:], columns=list(sources))
+    return cells.assign(count=np.exp(cells.eval(log_mean)).round())
+
+
+def test_selection_adds_terms_that_mend_the_fit_only_together():
+    table = exact_patterns("abc", "8 - 2*(a + b + c) + 0.65*(a*b + a*c + b*c)")
+    steps = ml(table, "abc").select_model()
+    assert steps["p_fit"][0] < 0.05 < steps["p_change"][1]
+    assert steps["model"].iloc[-1] == "a:b + a:c + b:c"
+    assert steps["total"].iloc[-1] == pytest.approx(table["count"].sum() + np.exp(8), rel=0.05)
+
+
+def test_selection_goes_beyond_three_way_terms():
+    table = exact_patterns("abcde", "6 + 0.8*a*b*c*d")
+    fit = ml(table, "abcde", interactions="select")
+    assert fit.goodness_of_fit()["model"][0] == "e + a:b:c:d"
+    assert "Adding 4-way interactions" in str(fit)
+
+
 def test_a_model_that_fits_badly_is_flagged():
     table = psm.simulate_capture_recapture(5000, [0.5, 0.5, 0.4], odds_ratio=4, seed=2)
-    with pytest.warns(psm.ModelWarning, match="fits the observed cases badly"):
+    with pytest.warns(psm.ModelWarning, match="The model fits badly"):
         ml(table, THREE)
     right = ml(table, THREE, interactions=[THREE[:2]])
     assert not any("badly" in note for note in right.notes)

@@ -42,7 +42,7 @@ def test_tables_and_checks_follow_the_edit(tmp_path):
     assert (abs(fitted["fitted"] - fitted["observed"]) < 4 * np.sqrt(fitted["fitted"])).all()
     with pytest.warns(psm.ModelWarning, match="odds ratios uses the bundled model's formulas"):
         fit.odds_ratio_table()
-    with pytest.warns(psm.ModelWarning, match="fits the observed cases badly"):
+    with pytest.warns(psm.ModelWarning, match="The model fits badly"):
         unedited = row(case.fit().summary(), "total")
     assert unedited["estimate"] < 5000 - 4 * unedited["sd"]
 

@@ -127,6 +127,8 @@ def test_recovers_dependence_of_both_signs_that_independence_misses():
     logs, before = (np.log(each.draws("missed")[:, 0]) for each in (fit, seen))
     expected = before.mean(), np.hypot(before.std(), 0.5)
     assert (logs.mean(), logs.std()) == pytest.approx(expected, abs=0.06)
+    assert list(fit.verdict()["status"][1:]) == ["passed", "passed"]
+    assert "odds_ratio are assumptions by design" in fit.verdict()["detail"][2]
     assert "taken as the prior LogNormal(0, 0.5)" in fit.notes[-1]
     assert "partly pooled about a common mean" in CAPTURE_RECAPTURE.about(fit.fitted).method
 

@@ -1,5 +1,7 @@
 """Limits, bias and tests of fit when the strata are small."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +10,8 @@ from capture_recapture import twin
 from scipy import stats
 
 import pystan_models as psm
-from helpers import row
-from pystan_models.analyses.capture_recapture.classical import goodness
+from helpers import EMBEDDED, row
+from pystan_models.analyses.capture_recapture.classical.newton import fitted_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
 
@@ -106,7 +108,7 @@ def test_many_small_strata_do_not_reject_the_true_model_but_do_reject_a_false_on
     assert says(fit, "Small fitted cells")
     assert not says(fit, "badly")
     dependent = psm.simulate_capture_recapture([20] * 60, [0.5] * 3, odds_ratio=3, seed=1)
-    assert says(ml(dependent, THREE), "badly (P below 0.01, allowing for small cells)")
+    assert says(ml(dependent, THREE), "badly")
     unequal = psm.simulate_capture_recapture([20] * 60, [0.6] * 2, capture_sd=1, seed=1)
     assert says(ml(unequal, THREE[:2], interactions="main"), "badly")
 
@@ -132,8 +134,29 @@ def test_the_test_of_fit_keeps_its_level(cases, capture):
     assert (p < 0.05).sum() <= stats.binom.ppf(0.999, runs, 0.05)
 
 
-def test_the_totals_of_many_rare_patterns_are_tested_at_the_right_level():
-    fitted, runs = np.full(255, 2.0), 2000
-    counts = np.random.default_rng(1).poisson(fitted, (runs, 255))
-    p = np.array([goodness.judge_totals(1.0 * count, fitted, 255).p for count in counts])
-    assert (p < 0.05).mean() == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / runs))
+def test_five_small_independent_lists_fit():
+    table = pd.read_csv(Path(__file__).with_name("five_small_lists.csv"))
+    found = ml(table, "ABCDE", count="n", strata=None).goodness_of_fit().iloc[0]
+    assert found["small_cells"]
+    assert found["p_value"] > 0.2
+    options = {"count": "n", "interactions": "none", "seed": 1, "sampler": EMBEDDED}
+    assert not says(psm.fit_capture_recapture(table, list("ABCDE"), **options), "badly")
+
+
+@pytest.mark.slow
+def test_many_rare_patterns_are_tested_at_the_right_level_and_with_power():
+    def p(seed, odds_ratio):
+        table = psm.simulate_capture_recapture(1000, [0.06] * 5, odds_ratio=odds_ratio, seed=seed)
+        return ml(table, table.columns[1:], strata=None).goodness_of_fit()["p_value"][0]
+
+    assert stats.kstest([p(seed, 1) for seed in range(30)], "uniform").pvalue > 0.01
+    assert np.median([p(seed, 8) for seed in range(5)]) < 0.01
+
+
+@pytest.mark.parametrize("strata", [2, 60])
+def test_the_bootstraps_fits_are_those_of_statsmodels(strata):
+    """With empty cells. Sixty strata that share an interaction need the sparse solver."""
+    table = psm.simulate_capture_recapture([12] * strata, [0.6] * 3, seed=2)
+    (part,) = ml(table, THREE, interactions=[THREE[:2]]).fitted.estimator.fit.parts
+    ours = fitted_counts(part.block.design, np.outer([1, 3], part.block.count))
+    np.testing.assert_allclose(ours, np.outer([1, 3], part.fitted), atol=1e-3)

@@ -39,6 +39,9 @@ CAPTURE_RECAPTURE = Analysis(
     pointwise=checks.pointwise,
     replicate=checks.replicate,
     cautions=checks.cautions,
+    own_test=checks.classical_test,
+    prior_advice=report.prior_advice,
+    secondary=["mean_interaction", "odds_ratio"],
     classical_estimates=FittedCaptureRecapture.classical_estimates,
     printed_rows=report.printed_rows,
     about=report.about,
@@ -144,8 +147,11 @@ def _maximise(
     counts: Counts, study: Study, interactions: Interactions, ratio: float, chapman: bool
 ) -> FittedCaptureRecapture:
     tables, notes, plain = dict(study.tables), list(study.notes), Model.within_strata(counts)
+    doubts: list[str] = []
     if has_word(interactions, SELECT):
-        chosen, tables["selection"] = selection.select(counts, study.details["alpha"], ratio)
+        chosen, tables["selection"], doubts = selection.select(
+            counts, study.details["alpha"], ratio
+        )
         notes.append("The intervals take the selected model as given, so they are too narrow.")
     else:
         terms, spelt_out = read_interactions(interactions, counts)
@@ -156,14 +162,16 @@ def _maximise(
             "Chapman's correction is for two sources with no interactions. Leave out chapman."
         )
     estimator = Estimator.of(counts, chosen, chapman)
-    cautions = [*study.cautions, *checks.of_maximum(counts, estimator.fit, simple, chapman, ratio)]
-    notes += report.shared_capture(counts, chosen) + checks.small_cells(estimator.fit.test)
+    doubts += checks.of_maximum(counts, estimator.fit, simple, chapman, ratio)
+    notes += report.shared_capture(counts, chosen) + checks.small_cells(estimator.fit)
     notes.append(report.assumptions(counts, chosen.between(counts.sources), Fixed(ratio)))
 
     name = "Chapman's estimate" if chapman else "simple estimate" if simple else "log-linear model"
     name += " summed over strata" if simple and len(counts) > 1 else ""
     details = {**study.details, "terms": chosen.terms, "odds_ratio": ratio, "chapman": chapman}
-    study = Study(f"{study.description}, {name}", details, tables, notes, cautions)
+    study = Study(
+        f"{study.description}, {name}", details, tables, notes, [*study.cautions, *doubts]
+    )
     failed = "The log-linear fit did not converge: drop an interaction, or merge strata."
     fitted = FittedCaptureRecapture.classical(study, [] if estimator.fit.converged else [failed])
     fitted.estimator = estimator  # spares fitting again, as a loaded fit does

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy.special import kl_div
 
 from pystan_models.analyses.capture_recapture.classical import existence, goodness
 from pystan_models.analyses.capture_recapture.classical.loglinear import LogLinear, blocks
@@ -11,16 +12,23 @@ from pystan_models.analyses.capture_recapture.data import Counts
 from pystan_models.analyses.capture_recapture.fitted import FittedCaptureRecapture
 from pystan_models.analyses.capture_recapture.terms import Model, Term
 from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.checks.goodness_of_fit import FitTest
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import InputError, listing
 from pystan_models.inference.job import Job
 from pystan_models.inference.priors import Priors
-from pystan_models.reporting.text import counted
+from pystan_models.reporting.text import counted, number
 
-_MISFIT = 0.01
 _FEWEST_MISSED = 5  # that are worth a caution
 _LARGE_SHARE = 0.25
+_PATTERN, _ALONE = "cases found by just these", "cases found by one source alone"
+_BOTH, _ODDS_RATIO = "cases found by both", "log odds ratio among cases that others found"
+_ADVICE = 'Check the record linkage, or let sources depend on each other: interactions="pooled".'
+_ADVICE_IF_POOLED = (
+    "Check the record linkage. Dependence may also differ between strata, which can be fitted "
+    'apart, or join three of four or more sources: interactions=["pooled", ("a", "b", "c")].'
+)
 
 
 def identification(counts: Counts, between: list[Term], priors: Priors) -> list[str]:
@@ -44,7 +52,7 @@ def identification(counts: Counts, between: list[Term], priors: Priors) -> list[
 def of_maximum(
     counts: Counts, fit: LogLinear, simple: bool, chapman: bool, odds_ratio: float
 ) -> list[str]:
-    """Cautions on empty cells, small strata and the fit. With no estimate at all, an error."""
+    """Cautions on empty cells and small strata. With no estimate at all, an error."""
     cautions = _no_estimate(counts, fit, simple)
     if chapman and (none := counts.count[:, 2] == 0).any():
         cautions.append(
@@ -58,11 +66,11 @@ def of_maximum(
         )
     if not (chapman or np.isnan(fit.missed).any()):
         cautions += _bias(fit, simple, odds_ratio)
-    return cautions + _misfit(fit.test)
+    return cautions
 
 
 def cautions(fitted: FittedCaptureRecapture) -> list[str]:
-    """Those on a Bayesian fit's missed cases, and on its cases of each pattern."""
+    """Those on a Bayesian fit's missed cases."""
     if fitted.prior_only or not fitted.has("missed"):
         return []
     counts, missed, found = fitted.counts, fitted.draws("missed"), []
@@ -77,25 +85,16 @@ def cautions(fitted: FittedCaptureRecapture) -> list[str]:
             f"{listing(labels[k] or 'all strata' for k in skewed.tolist())}: their mean is over "
             "three times their median. Report the median and the interval."
         )
-    if fitted.expected_hold and fitted.has("fitted_count"):
-        df = len(counts.patterns) - 1 - len(counts.sources) - len(fitted.between)
-        observed = 1.0 * counts.count.sum(axis=0)
-        found += _misfit(goodness.judge_totals(observed, fitted.pattern_totals, df))
     return found
 
 
-def small_cells(test: goodness.FitTest) -> list[str]:
+def small_cells(fit: LogLinear) -> list[str]:
     """A note if the deviance cannot be read against its degrees of freedom."""
-    if not test.sparse:
+    if not goodness.are_small(fit.fitted, fit.df):
         return []
-    instead = (
-        "No test of fit is possible"
-        if math.isnan(test.p)
-        else "The P of fit comes from tests that allow for small cells"
-    )
     return [
-        f"Small fitted cells make chi-squared a poor guide to the deviance. {instead}. AIC and "
-        "the tests of added terms are rough."
+        "Small fitted cells make chi-squared a poor guide to the deviance, so the P of fit comes "
+        "from a parametric bootstrap. AIC and the tests of added terms are rough."
     ]
 
 
@@ -132,21 +131,6 @@ def _bias(fit: LogLinear, simple: bool, odds_ratio: float) -> list[str]:
     return [
         f"Small overlaps make the {'simple ' if simple else ''}estimate too "
         f"{'high' if bias > 0 else 'low'}, here by roughly {abs(bias):,.0f} cases. {remedy}"
-    ]
-
-
-def _misfit(test: goodness.FitTest) -> list[str]:
-    if not test.p < _MISFIT:
-        return []
-    evidence = (
-        f"P below {_MISFIT}, allowing for small cells"
-        if test.sparse
-        else f"deviance {test.deviance:,.1f} on {test.df:,} df"
-    )
-    return [
-        f"The model fits the observed cases badly ({evidence}), so its total may be far out. Add "
-        "interactions: see compare_models() and select_model(), or --table models and "
-        "--table selection."
     ]
 
 
@@ -203,20 +187,54 @@ def pointwise(fitted: FittedCaptureRecapture, job: Job, at: Ints) -> Pointwise:
 def replicate(
     fitted: FittedCaptureRecapture, _: Job, at: Ints, rng: np.random.Generator
 ) -> Replicates:
-    """The cases of each source and pattern, and by level those that one source alone found."""
-    counts, groups = fitted.counts, fitted.counts.strata.groups
-    alone = counts.patterns.sum(axis=1) == 1
-    totals = np.zeros((1 + len(at), len(counts.patterns)))  # the first is what was observed
+    """The cases of each source, pattern and pair, and by level those that one source alone found.
+
+    Among the cases that other sources found, a pair's whole table is seen. Its odds ratio is the
+    sharpest test of the pair's dependence, as no source's capture can absorb it.
+    """
+    counts, groups, has = fitted.counts, fitted.counts.strata.groups, fitted.counts.patterns
+    n_found = has.sum(axis=1)
+    totals = np.zeros((1 + len(at), len(has)))  # the first is what was observed
     lone = np.zeros((len(counts), len(totals)))
     for g, seen in enumerate(counts.count):
         cases = np.vstack([seen, rng.multinomial(seen.sum(), fitted.probabilities(g, at))])
         totals += cases
-        lone[g] = cases[:, alone].sum(axis=1)
-    values = np.hstack([totals @ counts.patterns, totals, groups.total(lone).T])
+        lone[g] = cases[:, n_found == 1].sum(axis=1)
+    values = [totals @ has, totals, groups.total(lone).T]
     keys = [
         *(("cases found", "", source, "") for source in counts.sources),
-        *(("cases found by just these", "", "", pattern) for pattern in counts.pattern_names),
-        *(("cases found by one source alone", g, "", term) for g, term in groups.keys().to_numpy()),
+        *((_PATTERN, "", "", pattern) for pattern in counts.pattern_names),
+        *((_ALONE, g, "", term) for g, term in groups.keys().to_numpy()),
     ]
-    table = pd.DataFrame(keys, columns=["statistic", "group", "test", "term"])
-    return Replicates(table.assign(observed=values[0]), values[1:])
+    for pair in counts.pairs if len(counts.sources) > 2 else ():
+        one, other = (counts.having([source]) for source in pair)
+        cell = np.where(n_found > 1 * one + other, 2 * one + other, -1)
+        table = totals @ (cell[:, None] == np.arange(4)) + 0.5
+        values += [totals @ (one & other), np.log(table) @ [1, -1, -1, 1]]
+        keys += [(statistic, "", "", ":".join(pair)) for statistic in (_BOTH, _ODDS_RATIO)]
+    rows = pd.DataFrame(keys, columns=["statistic", "group", "test", "term"])
+    observed, *simulated = np.column_stack(values)
+    advice = _ADVICE_IF_POOLED if fitted.pooled_pairs else _ADVICE
+    if len(counts.sources) == 2:
+        advice = "Check the record linkage, and any prior that you gave."
+    by_statistic = dict.fromkeys(rows["statistic"], advice)
+    return Replicates(rows.assign(observed=observed), np.array(simulated), by_statistic)
+
+
+def classical_test(fitted: FittedCaptureRecapture) -> FitTest | None:
+    if fitted.method != "ml":
+        return None
+    counts, fit = fitted.counts, fitted.estimator.fit
+    if not fit.df:
+        return FitTest(math.nan, "The model is saturated, so its fit cannot be tested.")
+    method = f"deviance {fit.deviance:,.1f} on {fit.df:,} df"
+    if fit.test.replicates:
+        method = f"a parametric bootstrap of {fit.test.replicates} tables"
+    g, p = np.unravel_index(kl_div(counts.count, fit.fitted).argmax(), counts.count.shape)
+    worst = (
+        f"The worst is the cases found by just {listing(counts.sources_of(int(p)), 10)}"
+        f"{_where(counts, np.arange(len(counts)) == g)}: {counts.count[g, p]:,} observed, and "
+        f"{number(float(fit.fitted[g, p]))} fitted. Add interactions: see compare_models() and "
+        'select_model() (--table models, --table selection), or give method="bayes".'
+    )
+    return FitTest(fit.test.p, method, worst)

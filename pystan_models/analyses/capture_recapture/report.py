@@ -1,6 +1,5 @@
 """Capture-recapture in words, and the plots and tables that a report adds to the estimates."""
 
-import math
 from collections.abc import Sequence
 from itertools import compress
 
@@ -75,6 +74,21 @@ def assumptions(
     )
 
 
+def prior_advice(fit: CaptureRecaptureFit, priors: Sequence[str]) -> str:
+    """What to try when these default priors drive the completeness."""
+    if {"mean_interaction", "interaction_sd"} & set(priors):
+        return (
+            "Few cases were found by several sources, so the data say little about their "
+            "dependence. Report the interval, and see how compare_priors() moves it with another "
+            'mean_interaction. Give interactions="none" only if you know that they are independent.'
+        )
+    return (
+        "The overlap between sources is small. Check the record linkage"
+        f"{', or merge small strata' if len(fit.fitted.counts) > 1 else ''}. If it is sound, give "
+        "priors from outside evidence, and try others with compare_priors()."
+    )
+
+
 def shared_capture(counts: Counts, model: Model) -> list[str]:
     """A sentence if a classical model does not give each stratum its own capture by each source."""
     alike: dict[str, list[str]] = {}
@@ -103,7 +117,7 @@ def shared_capture(counts: Counts, model: Model) -> list[str]:
 
 
 def _classical_method(fitted: FittedCaptureRecapture) -> list[str]:
-    counts, model, test = fitted.counts, fitted.model, fitted.estimator.fit.test
+    counts, model, fit = fitted.counts, fitted.model, fitted.estimator.fit
     strata = f"the strata of {listing(counts.strata.variables, 12)}"
     if fitted.details["chapman"]:
         summed = f", and summed over {strata}" if len(counts) > 1 else ""
@@ -121,12 +135,12 @@ def _classical_method(fitted: FittedCaptureRecapture) -> list[str]:
     if len(counts) > 1:
         own = f"Each source had its own capture in each of {strata}."
         sentences += shared_capture(counts, model) or [own]
-    if not test.df:
+    if not fit.df:
         return [*sentences, "The model was saturated, so its fit could not be tested."]
+    test = fit.test
     p = "P < 0.001" if test.p < 0.001 else f"P = {test.p:.3f}"
-    p += ", from tests that allow for small cells" if test.sparse else ""
-    p = "too few cases for a test of fit" if math.isnan(test.p) else p
-    return [*sentences, f"The deviance was {test.deviance:,.2f} on {test.df:,} df ({p})."]
+    p += f", by a parametric bootstrap of {test.replicates} tables" if test.replicates else ""
+    return [*sentences, f"The deviance was {fit.deviance:,.2f} on {fit.df:,} df ({p})."]
 
 
 def _bayesian_method(fitted: FittedCaptureRecapture) -> list[str]:

@@ -11,7 +11,7 @@ from pystan_models.analyses.capture_recapture.classical import selection
 from pystan_models.analyses.capture_recapture.classical.loglinear import LogLinear
 from pystan_models.analyses.capture_recapture.fitted import ALPHA, FittedCaptureRecapture
 from pystan_models.arguments import between_0_and_1, positive_number
-from pystan_models.errors import InputError, check_choice
+from pystan_models.errors import InputError, check_choice, warn
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.reporting import text
@@ -143,8 +143,8 @@ class CaptureRecaptureFit(Fit[FittedCaptureRecapture]):
     def goodness_of_fit(self) -> pd.DataFrame:
         """A classical fit's ``model, deviance, df, p_fit, coefficients, aic, bic``, as one row.
 
-        ``p_value`` is ``p_fit`` again. If ``small_cells`` is true, it comes from tests that allow
-        for them, and not from the deviance.
+        ``p_value`` is ``p_fit`` again. If ``small_cells`` is true, it comes from a parametric
+        bootstrap, and not from chi-squared.
         """
         if self.method != "ml":
             raise InputError(
@@ -154,21 +154,27 @@ class CaptureRecaptureFit(Fit[FittedCaptureRecapture]):
         if self.fitted.details["chapman"]:
             fit = LogLinear.of(self.fitted.counts, fit.model)
         table = pd.DataFrame([{"model": str(fit.model), **fit.statistics}])
-        return table.assign(p_value=fit.test.p, small_cells=fit.test.sparse)
+        table.insert(3, "p_fit", fit.test.p)
+        return table.assign(p_value=fit.test.p, small_cells=fit.test.replicates > 0)
 
     def select_model(self, alpha: float | None = None) -> pd.DataFrame:
         """The paper's forward selection and pruning, by maximum likelihood, as in its Table 3.
 
         From the main effects, significant two-way terms are added, the largest fall in deviance
-        per degree of freedom first; then three-way terms, if the fit is still poor. Terms that
-        have become redundant are deleted. ``alpha``, by default the fit's, is every test's level.
+        per degree of freedom first; then larger terms, and at last ones that are not significant,
+        while the fit is poor. Terms that have become redundant are deleted. A model that has no
+        estimate is passed over. ``alpha``, by default the fit's, is every test's level.
 
         Returns:
             ``step, model, deviance, df, p_fit, deviance_change, df_change, p_change, total``.
             ``attrs["interactions"]`` is the final model as an argument for the fit function.
         """
         alpha = between_0_and_1("alpha", self.fitted.alpha if alpha is None else alpha, ALPHA)
-        model, steps = selection.select(self.fitted.counts, alpha, self.fitted.fixed_odds_ratio())
+        ratio = self.fitted.fixed_odds_ratio()
+        model, steps, doubts = selection.select(self.fitted.counts, alpha, ratio)
+        for doubt in doubts:
+            if doubt not in self.notes:
+                warn(doubt)
         steps.attrs["interactions"] = ["main", *(term for term in model.terms if len(term) > 1)]
         return steps
 

@@ -1,41 +1,38 @@
-"""Whether a model fits the observed cells, however small they are.
+"""Whether a classical model fits the observed cells, however small they are.
 
-Each small cell moves the deviance's mean a little from its degrees of freedom, and over many strata
-that is enough to reject a true model. Two tests that allow for small cells then take its place.
+The deviance is chi-squared only if the cells are large. Otherwise P comes from a parametric
+bootstrap: tables are drawn from the fitted model, and the model is fitted to each.
 """
 
 import math
 from collections.abc import Sequence
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, kl_div
 
-from pystan_models.arrays import Bools, Floats
+from pystan_models.analyses.capture_recapture.classical.newton import fitted_counts
+from pystan_models.arrays import Floats
 
-_MOST_SHIFT = 0.25  # of the deviance's mean, in its standard deviations
-_LEAST_VARIANCE = 3  # of a sum of counts that is taken as normal
-# Fitting a stratum of n cases raises the corrected Pearson statistic by a multiple of its df / n.
-# In simulations with 3 to 30 cases the multiple was from 0.2 to 1.4.
-_ALLOWANCE = 1.4
+_MOST_SHIFT = 0.1  # of the deviance's mean, in its standard deviations
+_REPLICATES, _REPLICATES_IF_LARGE, _LARGE = 999, 199, 250  # cells
+_AT_ONCE = 500_000  # cells of simulated tables
+_NEAR_0 = 1e-3  # a fitted count, or a difference between statistics
 
 
 class Cells(NamedTuple):
     """Strata that were fitted together, as in `BlockFit`."""
 
+    design: Floats
     observed: Floats
     fitted: Floats
-    basis: Floats
 
 
-class FitTest(NamedTuple):
-    """A test of fit. If the cells are ``sparse``, ``p`` does not come from the deviance."""
+class Goodness(NamedTuple):
+    """A test of fit. ``replicates`` is 0 if ``p`` comes from chi-squared."""
 
-    deviance: float
-    df: int
     p: float
-    sparse: bool
+    replicates: int = 0
 
 
 def deviance(count: Floats, fitted: Floats) -> float:
@@ -45,72 +42,56 @@ def deviance(count: Floats, fitted: Floats) -> float:
     return float(2 * (count[some] @ (excess - np.log1p(excess)) + fitted[~some].sum()))
 
 
-def judge(parts: Sequence[Cells], df: int, patterns: Bools) -> FitTest:
-    """The test of a maximum likelihood fit."""
-    count = np.concatenate([part.observed for part in parts])
-    fitted = np.concatenate([part.fitted for part in parts])
-    if not (plain := _by_deviance(count, fitted, df)).sparse:
-        return plain
-    leverage = np.concatenate([(part.basis**2).sum(axis=1) for part in parts])
-    spare = np.where(fitted > 0, 1 - leverage, 0)
-    own_df, cases = (cells.reshape(-1, len(patterns)).sum(axis=1) for cells in (spare, count))
-    allowance = _ALLOWANCE * float((own_df / cases).sum())
-    tests = [
-        _cell_by_cell(count, fitted, spare, round(spare.sum()), allowance),
-        _overlaps(parts, patterns),
-    ]
-    made = [p for p in tests if not math.isnan(p)]
-    return plain._replace(p=min(1, len(made) * min(made)) if made else math.nan)
+def are_small(fitted: Floats, df: int) -> bool:
+    """Whether the cells need the bootstrap. Each adds about 1 / (6 * fitted) to the deviance."""
+    return df > 0 and bool(
+        fitted.min() < 5 or (1 / (6 * fitted)).sum() > _MOST_SHIFT * math.sqrt(2 * df)
+    )
 
 
-def judge_totals(count: Floats, fitted: Floats, df: int) -> FitTest:
-    """The test of each pattern's cases, summed over the strata of a Bayesian fit."""
-    if not (plain := _by_deviance(count, fitted, df)).sparse:
-        return plain
-    return plain._replace(p=_cell_by_cell(count, fitted, np.ones(len(count)), df, 0))
+def judge(parts: Sequence[Cells], df: int, in_pair: Floats) -> Goodness:
+    """The test of a maximum likelihood fit. The same table always gets the same P.
 
-
-def _by_deviance(count: Floats, fitted: Floats, df: int) -> FitTest:
-    if df < 1:
-        return FitTest(0.0, df, math.nan, False)
-    # A cell's mean deviance is about 1 + 1 / (6 * fitted) if it is large, and 0 if it is empty.
-    shift = (1 / (1 + 6 * fitted)).sum() / math.sqrt(2 * df)
-    total = deviance(count, fitted)
-    return FitTest(total, df, float(chdtrc(df, total)), bool(shift > _MOST_SHIFT))
-
-
-def _cell_by_cell(count: Floats, fitted: Floats, spare: Floats, df: int, allowance: float) -> float:
-    """P for Pearson's statistic less its linear part, which has mean df and variance 2 df.
-
-    Small cells skew it, so it is referred to the chi-squared of the same skew. ``spare`` is 1 less
-    each cell's leverage.
+    ``in_pair`` is 1 where a pattern has both of a pair of sources, shaped (pattern, pair).
     """
     if df < 1:
-        return math.nan
-    some = fitted > 0
-    residual, fitted = (count - fitted)[some], fitted[some]
-    statistic = (residual * (residual - 1) / fitted).sum() - allowance
-    scale = 1 + (spare[some] ** 3 / fitted).sum() / (2 * df)
-    shape = df / scale**2
-    return float(chdtrc(shape, max(shape + (statistic - df) / scale, 0)))
+        return Goodness(math.nan)
+    count = np.concatenate([part.observed for part in parts])
+    fitted = np.concatenate([part.fitted for part in parts])
+    if not are_small(fitted, df):
+        return Goodness(float(chdtrc(df, deviance(count, fitted))))
+    replicates = _REPLICATES if len(count) <= _LARGE else _REPLICATES_IF_LARGE
+    statistics = _bootstrap(parts, in_pair, replicates)
+    # Each table is ranked by the most extreme of its statistics, and then by the next.
+    at_least = (statistics[None] >= statistics[:, None] - _NEAR_0).sum(axis=1)
+    rank = np.sort(at_least, axis=1) @ (len(statistics) + 1) ** np.array([2, 1, 0])
+    return Goodness(float((rank <= rank[0]).mean()), replicates)
 
 
-def _overlaps(parts: Sequence[Cells], patterns: Bools) -> float:
-    """P of the score test for the overlap of each pair of sources, summed over strata."""
-    pairs = np.column_stack([one & other for one, other in combinations(patterns.T, 2)])
-    (score, bias), variance = np.zeros((2, pairs.shape[1])), np.zeros((pairs.shape[1],) * 2)
-    for count, fitted, basis in parts:
-        root, within = np.sqrt(fitted), np.tile(pairs, (len(count) // len(pairs), 1))
-        rest = root[:, None] * within
-        rest -= basis @ (basis.T @ rest)
-        score += (count - fitted) @ within
-        bias += (basis**2).sum(axis=1) / np.where(fitted > 0, 2 * root, 1) @ rest
-        variance += rest.T @ rest
-    # The fitted counts' bias adds up over strata. In the smallest, its first order is only about
-    # half of it, so the correction counts as uncertain too.
-    score += bias
-    variance += 2 * np.outer(bias, bias)
-    sizes, directions = np.linalg.eigh(variance)
-    if not (used := sizes > _LEAST_VARIANCE).any():
-        return math.nan
-    return float(chdtrc(used.sum(), ((score @ directions[:, used]) ** 2 / sizes[used]).sum()))
+def _bootstrap(parts: Sequence[Cells], in_pair: Floats, replicates: int) -> Floats:
+    """Three statistics of the real table, and then of each simulated one.
+
+    The deviance of the patterns' totals, and that of the worst pair's overlap, see a dependence
+    that strata share. Pearson's statistic sees any cell's misfit. It is taken less the number of
+    cells fitted above 0, as tables drawn from small strata have fewer of those. The deviance of all
+    cells would not do: it rejects most true models of many very small strata.
+    """
+    alike: dict[tuple[int, bytes], list[Cells]] = {}
+    for part in parts:
+        alike.setdefault((len(part.design), part.design.tobytes()), []).append(part)
+    rng, pearson = np.random.default_rng(0), np.zeros(1 + replicates)
+    totals = np.zeros((2, 1 + replicates, patterns := len(in_pair)))
+    for same in alike.values():
+        observed, means = np.array([(part.observed, part.fitted) for part in same]).swapaxes(0, 1)
+        cases, chances = observed.sum(axis=1).astype(np.int64), means / means.sum(axis=1)[:, None]
+        pieces = min(math.ceil(len(pearson) * observed.size / _AT_ONCE), len(pearson))
+        for at in np.array_split(np.arange(len(pearson)), pieces):
+            count = 1.0 * rng.multinomial(cases, chances, (len(at), len(same)))
+            count[at == 0] = observed
+            fitted = fitted_counts(same[0].design, count.reshape(-1, count.shape[2]))
+            count, fitted = (cells.reshape(len(at), -1, patterns) for cells in (count, fitted))
+            used = (fitted > _NEAR_0) | (count > 0)
+            pearson[at] += (used * ((count - fitted) ** 2 / (fitted + 1e-300) - 1)).sum(axis=(1, 2))
+            totals[:, at] += [count.sum(axis=1), fitted.sum(axis=1)]
+    of_totals, of_pairs = 2 * kl_div(*totals), 2 * kl_div(*totals @ in_pair)
+    return np.column_stack([of_totals.sum(axis=1), of_pairs.max(axis=1), pearson])

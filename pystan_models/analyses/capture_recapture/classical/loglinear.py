@@ -124,7 +124,6 @@ class BlockFit:
         missed: That of each unseen cell: NaN where there is no estimate.
         error: Rows whose products are the covariances of ``missed``.
         bias: That of ``missed``, to first order. For the simple estimate bc / a it is bc / a².
-        basis: Orthonormal columns that span the design, weighted by the roots of ``fitted``.
     """
 
     block: Block
@@ -133,7 +132,6 @@ class BlockFit:
     missed: Floats
     error: Floats
     bias: Floats
-    basis: Floats
     converged: bool
 
     @classmethod
@@ -147,15 +145,13 @@ class BlockFit:
         settled = ~(support.vanishing | support.unbounded)
         missed = np.where(support.unbounded, np.nan, 0.0)
         missed[settled] = np.exp(unseen[settled] @ coefficients)
-        basis = np.zeros((len(fitted), len(kept)))
-        weighted = design * np.sqrt(fitted[support.positive, None])
-        basis[support.positive], root = np.linalg.qr(weighted)
+        basis, root = np.linalg.qr(design * np.sqrt(fitted[support.positive, None]))
         log_error = np.linalg.solve(root.T, unseen.T).T
         # The coefficients' own bias, and then that of taking the exponential.
-        drift = np.linalg.solve(root.T, design.T @ (basis[support.positive] ** 2).sum(axis=1))
+        drift = np.linalg.solve(root.T, design.T @ (basis**2).sum(axis=1))
         bias = missed * ((log_error**2).sum(axis=1) - log_error @ drift) / 2
         error = log_error * missed[:, None]
-        return cls(block, support, fitted, missed, error, bias, basis, converged)
+        return cls(block, support, fitted, missed, error, bias, converged)
 
     @cached_property
     def deviance(self) -> float:
@@ -214,22 +210,28 @@ class LogLinear:
         return float(sum(error @ error for error in errors))
 
     @cached_property
-    def test(self) -> goodness.FitTest:
+    def df(self) -> int:
+        return int(self.counts.count.size - sum(p.block.design.shape[1] for p in self.parts))
+
+    @cached_property
+    def deviance(self) -> float:
+        return round(sum(part.deviance for part in self.parts), 9) if self.df else 0.0
+
+    @cached_property
+    def test(self) -> goodness.Goodness:
         """Whether the model fits the observed cells."""
-        parts = [goodness.Cells(part.block.count, part.fitted, part.basis) for part in self.parts]
-        df = self.counts.count.size - sum(part.block.design.shape[1] for part in self.parts)
-        return goodness.judge(parts, df, self.counts.patterns)
+        parts = [goodness.Cells(p.block.design, p.block.count, p.fitted) for p in self.parts]
+        return goodness.judge(parts, self.df, self.counts.in_each(self.counts.pairs))
 
     @cached_property
     def statistics(self) -> dict[str, float]:
-        """Deviance, its degrees of freedom, the P of fit, coefficients, AIC and BIC."""
-        count, total, df = self.counts.count, self.test.deviance, self.test.df
+        """Deviance, its degrees of freedom, coefficients, AIC and BIC."""
+        count, total, df = self.counts.count, self.deviance, self.df
         size = count.size - df
         saturated = float((xlogy(count, count) - count - gammaln(count + 1)).sum())
         return {
-            "deviance": round(total, 9),
+            "deviance": total,
             "df": df,
-            "p_fit": self.test.p,
             "coefficients": size,
             "aic": total - 2 * saturated + 2 * size,
             "bic": total - 2 * saturated + size * float(np.log(count.sum())),

@@ -114,7 +114,7 @@ def choose(
         ),
         *_own_slots([], [term for term in between if term not in pairs]),
         *(_OF_PAIRS if pairs else ()),
-        Slot("odds_ratio", _UNSEEN_IF_POOLED if pools_pairs else Fixed(1), POSITIVE),
+        Slot("odds_ratio", _UNSEEN_IF_POOLED if pools_pairs else Fixed(1), POSITIVE, assumed=True),
     ]
     priors = Priors(slots, given)
     (unseen,) = priors["odds_ratio"]
