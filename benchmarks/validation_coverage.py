@@ -145,7 +145,7 @@ def estimates(data, alone, methods, seed):
     given = {"data": data, "test": "test", "reference": "reference", "strata": "stratum"}
     if alone:
         given |= {"data": validated_only(data), "count": "count", "rate": "rate"}
-    sampler = {"seed": seed, "sampler": SHORT}
+    sampler = {"seed": seed, "sampler": SHORT, "verdict": False}
     options = {
         "post-stratified": {"method": "ml"} if "ml" in methods and not alone else None,
         "weighted": {"method": "ml", "rate": "rate"} if "ml" in methods else None,

@@ -124,8 +124,8 @@ transformed parameters {
 
   // The sensitivity, specificity and prevalence that the priors describe: those of everyone, or
   // else those at the central log odds.
-  vector[3] accuracy;
-  real accuracy_jacobian;
+  vector[3] central;
+  real central_jacobian;
   {
     matrix[n_described, 4] cells;
     if (n_described > 1) {
@@ -133,11 +133,11 @@ transformed parameters {
     } else {
       cells = two_by_two(rep_matrix(central_log_odds', 1));
     }
-    accuracy = accuracy_measures(rep_matrix(described_share' * cells, 1))[1, 1:3]';
-    accuracy_jacobian = log_jacobian_of_accuracy(cells, described_share);
+    central = accuracy_measures(rep_matrix(described_share' * cells, 1))[1, 1:3]';
+    central_jacobian = log_jacobian_of_accuracy(cells, described_share);
   }
 
-  real lprior = log_prior(accuracy, central_prior)
+  real lprior = log_prior(central, central_prior)
                 + log_prior(slope, slope_prior) + log_prior(rate_slope, rate_slope_prior)
                 + log_prior(listed_slope, listed_slope_prior)
                 + log_prior(own_effect, own_effect_prior)
@@ -145,7 +145,7 @@ transformed parameters {
                 + log_prior(ppv_sd, ppv_sd_prior) + log_prior(npv_sd, npv_sd_prior);
 }
 model {
-  target += lprior + accuracy_jacobian;
+  target += lprior + central_jacobian;
   target += effects_density;
   if (!prior_only) {
     target += binomial_log_likelihood(

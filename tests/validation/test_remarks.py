@@ -136,17 +136,3 @@ def test_cautions_about_one_stratum_speak_of_no_others(validated, rates):
     for remarks in (study(data, strata=None).cautions, fitted.notes):
         assert "validated among the negative reports" in " ".join(remarks)
         assert "strat" not in " ".join(remarks)
-
-
-def test_few_errors_with_a_default_prior_get_a_note():
-    def notes(counts, **more):
-        return " ".join(study(table(counts), **more).notes)
-
-    few = (40, 1, 50, 9, 90, 900)
-    assert "found 9 false negatives. The default prior" in notes(few)
-    assert "found 1 false positive. The default prior" in notes(few)
-    informed = notes(few, priors={"sensitivity": psm.Beta(8, 2)})
-    assert "false negative" not in informed
-    assert "false positive" in informed
-    assert notes(SAMPLED) == notes(few, prior_only=True) == ""
-    assert classical(table(few)).notes == []

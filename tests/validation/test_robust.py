@@ -99,6 +99,25 @@ def test_no_false_negative_among_a_few_of_a_million_leaves_sensitivity_open():
     assert_matches(row(fit(rare, pooling="plain").summary(), "sensitivity"), 0.32, rounding=0.02)
 
 
+def test_the_verdict_doubts_the_priors_only_where_the_negatives_show_nothing():
+    def verdict(*counts, **options):
+        return fit(*counts, **options).verdict().set_index("check")
+
+    rare = verdict((90, 10, 400, 0, 100, 999_400), sampler=psm.Sampler("embedded"))
+    assert rare["status"].tolist() == ["passed", "passed", "doubtful"]
+    assert "found 0 false negatives and 10 false positives" in rare["detail"]["priors"]
+    ordinary = [(90, 10, 100, 15, 285, 1500), (80, 20, 90, 20, 280, 1400)]
+    assert verdict(*ordinary)["status"][1:].tolist() == ["passed", "passed"]
+    assert "none to test" in verdict(*ordinary, method="ml")["detail"]["fit"]
+
+
+def test_the_verdict_names_a_stratum_that_was_wrongly_held_to_be_like_the_others():
+    counts = [*[(90, 10, 100, 3, 297, 1500)] * 5, (90, 10, 100, 40, 260, 1500)]
+    alike = dict.fromkeys(["npv_sd", "slope", "rate_slope"], psm.Fixed(0))
+    with pytest.warns(psm.ModelWarning, match=r"validated negative reports \(5, site\): 40 obs"):
+        fit(*counts, priors=alike)
+
+
 def validated_alone(**options):
     data = twin.table(*[(8, 2, 0, 1, 19, 0)] * 3, site="abc")
     data["rate"] = np.repeat([0.5, 0.1, 0.4, 0.08, 0.6, 0.1], 3)
@@ -121,6 +140,9 @@ def test_an_earlier_export_runs_its_own_model_and_says_so():
     pd.testing.assert_frame_equal(old.priors, validated_alone(pooling="plain").priors)
     assert (old.priors["prior"] == "Normal(0, 2)").sum() == 2
     assert "earlier release" in " ".join(old.notes)
+    assert "not checked" not in set(
+        validated_alone(program=OLD_EXPORT, sampler=QUICK).verdict().status
+    )
     with pytest.raises(psm.InputError, match="takes no prior for listed_slope"):
         validated_alone(program=OLD_EXPORT, priors={"listed_slope": psm.Fixed(0)})
 

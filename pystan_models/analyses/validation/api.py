@@ -33,6 +33,8 @@ VALIDATION = Analysis(
     classical_estimates=lambda fitted, prob: classical.estimates(
         fitted.counts, fitted.quantities, prob
     ),
+    own_test=checks.own_test,
+    prior_advice=lambda fit, _: checks.prior_advice(fit.fitted),
     printed_rows=report.printed_rows,
     about=report.about,
     figures=report.figures,
@@ -95,7 +97,6 @@ def fit_validation(
         informed = not all(chosen[name][0].is_default for name in ACCURACY)
         details |= {"pooling": pooling, "one_report": counts.one_report}
         remarks += checks.of_dominant(dominant)
-        remarks += [] if prior_only else checks.pull_of_priors(counts, chosen)
     details["quantities"], limits = checks.estimable(counts, informed)
     how = {
         "bayes": ", scaled up by known rates" if counts.sample_only else "",

@@ -1,5 +1,7 @@
 """What a reader must be told about the counts, and how well the Bayesian model fits them."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from scipy.special import betainc
@@ -9,15 +11,14 @@ from pystan_models.analyses.validation.data import REPORTS, Counts, Weights
 from pystan_models.analyses.validation.fitted import FittedValidation
 from pystan_models.analyses.validation.priors import VALUES, Dominant
 from pystan_models.arrays import Bools, Floats, Ints
+from pystan_models.checks.goodness_of_fit import FitTest
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import InputError, listing
 from pystan_models.inference.job import Job
-from pystan_models.inference.priors import Priors
 from pystan_models.reporting.text import counted
 
 _SEE_ALL = "See counts() or --table counts."
-_FEW_ERRORS = 10
 _IF_ONLY_THE_CHOSEN = (
     "If the table lists only those chosen, remove the rows with a blank reference, and multiply "
     "each rate by the share of the chosen in its stratum and report who were validated."
@@ -28,6 +29,10 @@ _STATISTICS = (
     "positive reports",
     "cases among validated positive reports",
     "cases among validated negative reports",
+)
+_IF_MISFIT = (
+    "Check the counts and any rates there, and widen any prior that you gave. "
+    'method="ml" assumes nothing about how strata differ.'
 )
 
 
@@ -98,22 +103,6 @@ def of_dominant(dominant: list[Dominant]) -> list[str]:
         f"Few were validated, for their number, among {where}. They could hold most of the errors, "
         "so they borrow little from the other strata. Validating more there would help most."
     ]
-
-
-def pull_of_priors(counts: Counts, priors: Priors) -> list[str]:
-    """Notes where so few errors were found that a default prior moves the estimate."""
-    found, notes = counts.found.sum(axis=0), []
-    for name, mistake, seen in (
-        ("sensitivity", "false negative", found[1, 0]),
-        ("specificity", "false positive", found[0, 1]),
-    ):
-        if seen < _FEW_ERRORS and priors[name][0].is_default:
-            notes.append(
-                f"The validation found {counted(seen, mistake)}. The default prior counts for "
-                f"about one more, which pulls {name} toward 0.5. Compare "
-                f'method="ml", or give a prior for {name}.'
-            )
-    return notes
 
 
 def _consequence(counts: Counts, estimator: str, validated: int) -> str:
@@ -265,5 +254,23 @@ def replicate(fitted: FittedValidation, _: Job, at: Ints, rng: np.random.Generat
     table = pd.DataFrame(keys, columns=["statistic", "group", "term"])
     totals = groups.total(simulated.transpose(1, 2, 0)).transpose(2, 1, 0)
     return Replicates(
-        table.assign(observed=groups.total(observed).T.ravel()), totals.reshape(len(totals), -1)
+        table.assign(observed=groups.total(observed).T.ravel()),
+        totals.reshape(len(totals), -1),
+        dict.fromkeys(_STATISTICS, _IF_MISFIT),
+    )
+
+
+def own_test(fitted: FittedValidation) -> FitTest | None:
+    if fitted.method == "bayes":
+        return None
+    return FitTest(math.nan, "The classical estimators fit every count, so there is none to test.")
+
+
+def prior_advice(fitted: FittedValidation) -> str:
+    false_positives, false_negatives = fitted.counts.found.sum(axis=0)[[0, 1], [1, 0]]
+    return (
+        f"The validation found {counted(false_negatives, 'false negative')} and "
+        f"{counted(false_positives, 'false positive')}. Report the intervals, not the means, and "
+        'compare method="ml". To learn more, validate more people, or give a prior from outside '
+        "evidence."
     )

@@ -7,8 +7,11 @@ from scipy.special import expit
 
 from pystan_models.analyses.validation.classical import MEASURES
 from pystan_models.analyses.validation.data import Counts
+from pystan_models.analyses.validation.priors import ACCURACY
 from pystan_models.arrays import Floats, Ints
 from pystan_models.inference.fitted import Fitted
+
+_CENTRAL = [f"central_{name}" for name in ACCURACY]
 
 
 class FittedValidation(Fitted):
@@ -27,6 +30,15 @@ class FittedValidation(Fitted):
     @property
     def pooling(self) -> str:
         return str(self.details.get("pooling", "plain"))
+
+    def has(self, *variables: str) -> bool:
+        return super().has(*("central" if name in _CENTRAL else name for name in variables))
+
+    def draws(self, variable: str) -> Floats:
+        """The verdict looks for each element of ``central`` under the name of its prior."""
+        if variable in _CENTRAL:
+            return super().draws("central")[:, _CENTRAL.index(variable)]
+        return super().draws(variable)
 
     def cell_probabilities(self, at: Ints) -> Floats:
         """The two by two table that the likelihood uses: (draw, stratum, report, reference)."""

@@ -147,10 +147,12 @@ def _outputs(
     others = [Output(name, [Axis("term", term=pooled)]) for name in SDS]
     others += [Output(name, [Axis("value", term=VALUES if pooled else ())]) for name in SLOPES]
     others.append(Output("own_effect", [own]))
-    if priors["listed_slope"] and study.details["pooling"] == "robust":
-        others.append(Output("listed_slope", [Axis("report", term=REPORTS)]))
     whole = len(quantities) == len(MEASURES)
     others = [replace(output, in_summary=whole) for output in others]
+    reports = Axis("report", term=REPORTS if priors["listed_slope"] else ())
+    robust = study.details["pooling"] == "robust"
+    others.append(Output("listed_slope", [reports], in_summary=whole and robust))
+    others.append(Output("central", [Axis("measure", term=ACCURACY)], in_summary=False))
     return [*(Output(name, [levels]) for name in quantities), *others]
 
 
