@@ -106,6 +106,16 @@ def test_rates_that_vary_for_another_reason_are_not_read_as_by_true_state():
     assert "true state" not in " ".join(fitted.notes)
 
 
+def test_all_cases_and_controls_at_several_rates_give_the_exact_sensitivity():
+    data = pd.concat([sample([100, 5, 0, 200], [1, rate, 1, rate]) for rate in (0.01, 0.05)])
+    data = data.query("count > 0")
+    assert row(fit(data, "ml").summary(), "sensitivity")["lower"] == pytest.approx(0.025**0.005)
+    with pytest.raises(psm.InputError, match="Add whatever set the rates to strata"):
+        fit(data, "bayes")
+    by_age = fit(data.assign(age=np.repeat([1, 2], 3)), "bayes", strata="age").summary()
+    assert 0.975 < row(by_age, "sensitivity")["lower"] < 0.995
+
+
 ONE_REPORT = {
     "left out": twin.table((45, 5, 100, 0, 0, 0)),
     "left out, with rates": twin.table((45, 5, 0, 0, 0, 0))[:2].assign(rate=0.3),

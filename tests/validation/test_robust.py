@@ -73,6 +73,7 @@ def test_only_groups_that_could_hide_most_errors_have_their_own_effect():
     assert own_effects(*[SMALL] * 12, site=range(12)) == {}
     assert own_effects(*[SMALL] * 11, np.multiply(SMALL, 10), site=range(12)) == {}
     assert own_effects(SMALL, (0, 0, 5, 0, 0, 40), site="ab") == {}
+    assert own_effects(*[(45, 5, 0, 2, 98, 0)] * 9, (3, 0, 2, 0, 4, 3), site=range(10)) == {}
     two = own_effects(*[SMALL] * 10, LARGE, LARGE, site=range(12))
     assert {name for _, name in two} == {"site=10", "site=11"}
     crossed = {"site": np.repeat(list("abcd"), 3), "age": [1, 2, 3] * 4}

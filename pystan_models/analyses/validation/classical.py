@@ -114,8 +114,11 @@ class Weighted:
         return np.concatenate([total, squares, np.zeros_like(total[..., :1])], axis=2)
 
     def one_more(self, reference: int, groups: Groups) -> Floats:
-        of_cell = self.weights.of_cell
-        most = self.weights.most if of_cell is None else of_cell[..., reference]
+        most = self.weights.most
+        if self.weights.of_cell is not None:  # where it is not one known number, the most it may be
+            own = self.weights.of_cell[..., reference]
+            worst = np.fmax(np.fmax.reduce(most, axis=1)[:, None], np.fmax.reduce(own, axis=0))
+            most = np.where(np.isnan(own), worst, own)
         elsewhere = np.nan_to_num(np.fmax.reduce(most, axis=0), nan=float(np.nanmax(most)))
         weight = np.where(np.isnan(most), elsewhere, most)
         change = np.zeros((*weight.shape, 5))

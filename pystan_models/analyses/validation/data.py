@@ -223,20 +223,27 @@ def differ(one: Floats, other: Floats) -> Bools:
 
 
 def _by_true_state(of_reports: Floats, of_cells: Floats) -> Floats | None:
-    """Each cell's weight, if the true state is all that makes a report's weights vary.
+    """Each cell's weight, or NaN if it has several or none; None unless the true state sets them.
 
-    Both arguments are `_ranges`. A cell that no row gives has the weight of the other report with
-    its true state, if the report never matters; or else the one that it has in every other stratum.
+    It does if it is all that makes a report's weights vary, or if a stratum's cases share a weight
+    that is below those of all its non-cases. Both arguments are `_ranges`.
+
+    A cell that no row gives has the weight of the other report with its true state, if the report
+    never matters; or else the one that it has in every other stratum.
     """
     least, most = of_cells
+    mixed = differ(least, most)
     among_validated = np.array([np.fmin.reduce(least, axis=2), np.fmax.reduce(most, axis=2)])
-    otherwise = differ(least, most).any() or differ(of_reports, among_validated).any()
-    if otherwise or not differ(most[..., 0], most[..., 1]).any():
+    if differ(of_reports, among_validated).any() or not differ(most[..., 0], most[..., 1]).any():
         return None
-    if not differ(most[:, 0], most[:, 1]).any():
-        most = np.where(np.isnan(most), most[:, ::-1], most)
-    low, high = np.fmin.reduce(most, axis=0), np.fmax.reduce(most, axis=0)
-    return np.asarray(np.where(np.isnan(most) & ~differ(low, high), high, most))
+    low, high = np.fmin.reduce(least, axis=1), np.fmax.reduce(most, axis=1)
+    if mixed.any() and (differ(low, high)[:, 0] | (low[:, 1] <= high[:, 0])).any():
+        return None
+    filled, by_report = np.where(mixed, np.nan, most), differ(most[:, 0], most[:, 1]).any()
+    if mixed.any() or not by_report:
+        filled = np.where(np.isnan(most) & ~differ(low, high)[:, None], high[:, None], filled)
+    low, high = np.fmin.reduce(least, axis=0), np.fmax.reduce(most, axis=0)
+    return np.asarray(np.where(np.isnan(filled) & ~differ(low, high), high, filled))
 
 
 def _read_weights(table: Table, rate: str, needed: Bools, report: Ints) -> Floats:

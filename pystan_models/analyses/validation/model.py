@@ -176,7 +176,10 @@ def require_usable_rates(counts: Counts, pooling: str) -> None:
             'The rates differ between cases and non-cases. Neither pooling="plain" nor a program '
             'exported by an earlier release allows for that. Leave them out, or use method="ml".'
         )
-    if not counts.by_true_state and (mixed := differ(weights.least, weights.most)).any():
+    mixed = differ(weights.least, weights.most)
+    if weights.of_cell is not None:
+        mixed = (np.isnan(weights.of_cell) * counts.found).sum(axis=2) > 0
+    if mixed.any():
         raise InputError(
             f"The rate varies among {counts.where(mixed)}, and the Bayesian model needs one rate "
             "for each, or one for its cases and one for its non-cases. Add whatever set the rates "

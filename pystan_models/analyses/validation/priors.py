@@ -30,7 +30,7 @@ class Dominant(NamedTuple):
     """A stratum, or a level of a variable, that could hide many of one report's errors.
 
     Attributes:
-        excess: Its share of the sampling variance of their total, less its share of the sample.
+        excess: Its share of the variance of their estimated total, less its share of the sample.
     """
 
     name: str
@@ -52,8 +52,8 @@ def dominant_groups(counts: Counts) -> list[Dominant]:
     samples = reports * counts.listed_errors if counts.all_validated else counts.validated
     found = []
     for report, (people, sample) in enumerate(zip(reports.T, samples.T, strict=True)):
-        variance = people * (people - sample) / (sample + 1)
-        if not (variance.sum() > 0 and sample.any()):
+        variance = people**2 / (sample + 1)
+        if not sample.any():
             continue
         excess = variance / variance.sum() - sample / sample.sum()
         while (sums := np.append(excess, groups.total(excess)).round(9)).max() >= _LEAST_EXCESS:
