@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,16 @@ from pystan_models.tables import cells
 from pystan_models.tables.table import Table
 
 _SHORTENED = re.compile(r"^\d(\.|,)\d+e\+\d\d?$", re.MULTILINE)
+_PADDING = re.compile(r"0(?<!\d0)0*(?=\d)|\.0+$", re.MULTILINE)
 _STAND_IN = re.compile(r"0+|9{3,}|[^\w]+|x+|unknown|missing|none|anonymous|unbekannt")
 
 
 def people(table: Table, names: Sequence[str]) -> Ints:
     """Each row's person, numbered from 0 in the order of their first rows."""
     person = np.zeros(len(table), dtype=np.int64)
-    for name in names:
+    for k, name in enumerate(names):
         codes = _identities(table, name)
-        person = pd.factorize(person * (int(codes.max()) + 1) + codes)[0]
+        person = pd.factorize(person * (int(codes.max()) + 1) + codes)[0] if k else codes
     return person
 
 
@@ -28,16 +30,25 @@ def _factorized(texts: Sequence[str]) -> tuple[Ints, list[str]]:
     return codes, distinct.tolist()
 
 
+def _are_plain(values: list[Any]) -> bool:
+    """Whether `cells.as_text` would change none of them."""
+    if set(map(type, values)) != {str}:
+        return False
+    joined = "".join(values)
+    return joined.isascii() and joined.isprintable() and " " not in joined
+
+
 def _identities(table: Table, name: str) -> Ints:
     """A number for each id. Millions are usual, so the work on each is kept small."""
     column = table.series(name)
     codes, found = pd.factorize(column)
-    values = found.tolist()
-    texts = list(map(cells.as_text, values))
-    absent = table.missing_codes(name)
-    missing = np.array([text.casefold() in absent for text in texts] + [True])[codes]
-    table.flag_missing(name, missing, missing_ok=False)
+    values = texts = found.tolist()
+    if not _are_plain(values):
+        texts = list(map(cells.as_text, values))
     joined = "\n".join(texts).casefold()
+    absent = map(table.missing_codes(name).__contains__, map(str.casefold, texts))
+    missing = np.append(np.fromiter(absent, bool, len(texts)), True)[codes]
+    table.flag_missing(name, missing, missing_ok=False)
     if ("e+" in joined and _SHORTENED.search(joined)) or (
         column.dtype.kind == "f"
         and column.abs().max() > 2 ** np.finfo(found.to_numpy().dtype).nmant
@@ -50,13 +61,16 @@ def _identities(table: Table, name: str) -> Ints:
     table.check()
 
     if column.dtype.kind == "O":
-        if texts != values:
+        if texts is not values and texts != values:
             codes, texts = _without_stray_spaces(table, name, codes, values, texts)
             joined = "\n".join(texts).casefold()
         del values, found
-        loose = re.sub(r"0(?<!\d0)0*(?=\d)|\.0+$", "", joined.replace(" ", ""), flags=re.MULTILINE)
-        if loose != "\n".join(texts):
-            codes = _near_misses(table, name, codes, texts, _factorized(loose.split("\n"))[0])
+        written = "\n".join(texts)
+        one_case = written in (joined, joined.upper())
+        if not one_case or " " in joined or len(set(map(len, texts))) > 1:
+            loose = _PADDING.sub("", joined.replace(" ", ""))
+            if loose != written:
+                codes = _near_misses(table, name, codes, texts, _factorized(loose.split("\n"))[0])
     rows = np.bincount(codes)
     commonest = int(rows.argmax())
     if len(rows) > 1 and rows[commonest] > 2 * np.partition(rows, -2)[-2]:

@@ -1,18 +1,15 @@
 """Finding the table among a file's rows: under any title, and above any footnotes."""
 
 import re
-from collections.abc import Iterable, Sequence
-from itertools import islice
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pystan_models.errors import InputError, listing
 from pystan_models.tables import cells, limits
 
 _MOST_FOOTNOTES = 50
-_BLOCK = 20_000  # rows that are held as lists at one time
 # A footnote's mark, or its number or letter before words; a word before a colon; a word that
 # opens notes; or four words.
 _NOTE = re.compile(
@@ -29,7 +26,7 @@ def _filled(row: Sequence[Any]) -> list[str]:
 def _find_header(rows: Sequence[Sequence[Any]]) -> int:
     """The first row that is about as full as any; titles above it are shorter."""
     widths = [len(_filled(row)) for row in rows[:100]]
-    if max(widths) == 1 or sum(width == 1 for width in widths) > 0.8 * sum(map(bool, widths)) > 4:
+    if max(widths) <= 1 or sum(width == 1 for width in widths) > 0.8 * sum(map(bool, widths)) > 4:
         return _header_of_list(rows[:100])
     fullest = sorted(widths)[-2 if sum(map(bool, widths)) > 3 else -1]  # one row may be faulty
     near = [k for k, width in enumerate(widths) if width >= max(fullest - 1, min(fullest, 2))]
@@ -48,7 +45,7 @@ def _header_of_list(rows: Sequence[Sequence[Any]]) -> int:
         titled = _NOTE.match(texts[k][0]) or not texts[k + 1] or " " in texts[k][0]
         if not titled or (re.search(r"\d", later) and " " not in later):  # which is an id
             return k
-    return filled[0]
+    return min(filled, default=0)
 
 
 def _form(cell: Any) -> str:
@@ -104,64 +101,42 @@ def _end_of_data(body: Sequence[Sequence[Any]], header: Sequence[str]) -> int:
 
 
 def frame(
-    rows: Iterable[list[Any]], source: str, header_row: int | None
+    rows: list[list[Any]], source: str, header_row: int | None, unseen: int = 0
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The rows under the header, numbered as in the file, and notes on any text around them."""
-    rest = iter(rows)
-    body = list(islice(rest, _BLOCK + min(header_row or 0, limits.MOST_ROWS)))
-    if not any(map(_filled, body[(header_row or 1) - 1 :])):
-        raise InputError(f"{source} has no rows of data. Give a header and at least one row.")
-    blank = next(k for k, row in enumerate(body) if _filled(row))
-    top = blank + _find_header(body[blank:]) if header_row is None else header_row - 1
-    header = [cells.as_text(cell) for cell in body[top]]
-    if header_row is not None and top:  # in a header of two rows, some names are in the first
-        above = [*map(cells.as_text, body[top - 1]), *[""] * len(header)]
-        header = [name or above[k] for k, name in enumerate(header)]
-    limits.check_size(source, len(header), limits.MOST_COLUMNS, "columns")
-    notes = (
-        [f"{source}: skipped the text above the header in row {top + 1}."] if blank < top else []
-    )
-    del body[: top + 1]
+    """The rows under the header, numbered as in the file, and notes on any text around them.
 
-    blocks, uneven, number = [], list[int](), top + 2
-    while more := list(islice(rest, _BLOCK)):
-        limits.check_memory()
-        if any(map(_filled, more[_MOST_FOOTNOTES + 1000 :])):  # so the end is not near
-            blocks.append(_packed(body, header, number, uneven))
-            number, body = number + len(body), []
-        body += more
-    while body and not _filled(body[-1]):
-        body.pop()
+    ``unseen`` rows were taken out of the middle, and count in a note's row number.
+    """
+    while rows and not _filled(rows[-1]):
+        rows.pop()
+    if len(rows) < (header_row or 1):
+        raise InputError(f"{source} has no rows of data. Give a header and at least one row.")
+    top = _find_header(rows) if header_row is None else header_row - 1
+    header, body = [cells.as_text(cell) for cell in rows[top]], rows[top + 1 :]
+    if header_row is not None and top:  # in a header of two rows, some names are in the first
+        above = [*map(cells.as_text, rows[top - 1]), *[""] * len(header)]
+        header = [name or above[k] for k, name in enumerate(header)]
+    notes = [f"{source}: skipped the text above the header in row {top + 1}."]
+    notes *= any(_filled(row) for row in rows[:top])
     if (end := _end_of_data(body, header)) < len(body):
-        notes.append(f"{source}: skipped the text under the table, after row {number + end - 1}.")
-    blocks.append(_packed(body[:end], header, number, uneven))
+        last = top + 1 + end + unseen
+        notes.append(f"{source}: skipped the text under the table, after row {last}.")
+        del body[end:]
+    limits.check_size(source, len(header), limits.MOST_COLUMNS, "columns")
+    named = max((k + 1 for k, name in enumerate(header) if name), default=0)
+    uneven = [
+        number
+        for number, row in enumerate(body, top + 2)
+        if len(row) != len(header) and _filled(row[len(header) :] if len(row) >= named else row)
+    ]
     if uneven:
         raise InputError(
             f"{source}: the header (row {top + 1}) has {len(header)} cells, but row "
             f"{listing(uneven)} has more or fewer. Give each row a cell per column, and quote text "
             "that holds the separator; or set header_row (--header-row) or delimiter (--delimiter)."
         )
-    index = pd.RangeIndex(top + 2, number + end)
-    return pd.DataFrame(np.hstack(blocks).T, index, header, dtype=object, copy=False), notes
-
-
-def _packed(rows: list[list[Any]], header: Sequence[str], number: int, uneven: list[int]) -> Any:
-    """Rows as an array shaped (column, row), in which equal texts are one object.
-
-    The first row has this ``number``. Those of rows of the wrong length are added to ``uneven``.
-    """
+    index = pd.RangeIndex(top + 2, top + 2 + len(body))
     width = len(header)
-    if set(map(len, rows)) - {width}:
-        named = max((k + 1 for k, name in enumerate(header) if name), default=0)
-        uneven += [
-            k
-            for k, row in enumerate(rows, number)
-            if len(row) != width and _filled(row[width:] if len(row) >= named else row)
-        ]
-        rows = [row if len(row) == width else [*row, *[""] * width][:width] for row in rows]
-    block = np.array(rows, dtype=object).reshape(len(rows), width).T.copy()
-    for column in block:
-        if pd.api.types.infer_dtype(column) == "string":
-            codes, texts = pd.factorize(column)
-            column[:] = texts[codes]
-    return block
+    body = [row if len(row) == width else [*row, *[""] * width][:width] for row in body]
+    table = pd.DataFrame(body, index=index, columns=header, dtype=object)
+    return table, notes

@@ -179,7 +179,6 @@ def _read_file(path: Path, source: str, options: ReadOptions) -> Table:
         return Table(frame, source, options, skipped + [f"{source}: {n}" for n in sheet.notes])
     limits.check_size(source, max(map(content.count, b"\r\n")) - 1, limits.MOST_ROWS, "rows")
     text, notes = delimited.decode(content, source, options.encoding)
-    rows, delimiter = delimited.split(text, source, options)
-    del content, text
-    frame, skipped = layout.frame(rows, source, options.header_row)
+    del content
+    frame, skipped, delimiter = delimited.read(text, source, options)
     return Table(frame, source, options, notes + skipped, semicolons=delimiter == ";")

@@ -31,15 +31,24 @@ def empty_rows(frame: pd.DataFrame) -> Bools:
     """Rows with nothing in them."""
     empty = np.ones(len(frame), dtype=bool)
     for _, column in frame.items():
-        empty[empty] = _blank(column if empty.all() else column[empty])
+        if empty.any():
+            empty[empty] = _blank(column if empty.all() else column[empty])
     return empty
 
 
 def _blank(column: pd.Series) -> Bools:
-    blank = column.isna().to_numpy()
-    if column.dtype.kind == "O":
-        return np.asarray(blank | np.array([not str(x).strip() for x in column.tolist()], bool))
-    return np.asarray(blank)
+    if column.dtype.kind != "O":
+        return np.asarray(column.isna().to_numpy())
+    if (texts := _all_text(column)) is not None:
+        return ~np.fromiter(map(bool, map(str.strip, texts)), bool, len(texts))
+    blank = np.array([not str(value).strip() for value in column.tolist()], dtype=bool)
+    return np.asarray(column.isna().to_numpy() | blank)
+
+
+def _all_text(column: pd.Series) -> list[str] | None:
+    """The cells, if each is text. Those of a long file are then spared a conversion each."""
+    values = column.to_numpy(dtype=object)
+    return values.tolist() if pd.api.types.infer_dtype(values, skipna=False) == "string" else None
 
 
 def total_rows(table: Columns) -> Bools:
@@ -76,7 +85,9 @@ def flag_named(table: Columns, name: str, codes: Ints, labels: Sequence[str]) ->
 
 def _named(column: pd.Series) -> Bools:
     """The cells that are a word for a total."""
-    texts = list(map(str, column.tolist())) if column.dtype.kind == "O" else []
+    texts = []
+    if column.dtype.kind == "O":
+        texts = _all_text(column) or list(map(str, column.tolist()))
     joined = " ".join(texts).lower()
     if not any(part in joined for part in _PART_OF_TOTAL):
         return np.zeros(len(column), dtype=bool)

@@ -1,5 +1,6 @@
 """A row per notification or test, a file per source, and rows that are left out."""
 
+import contextlib
 import io
 import zipfile
 
@@ -19,7 +20,7 @@ from pystan_models.analyses.latent_class.api import LATENT_CLASS
 from pystan_models.analyses.screening.api import SCREENING
 from pystan_models.analyses.validation.api import VALIDATION
 from pystan_models.inference.record import to_json
-from pystan_models.tables import layout, limits, merging
+from pystan_models.tables import delimited, limits, merging
 from pystan_models.tables.reading import as_table
 
 pytestmark = pytest.mark.filterwarnings("error::pystan_models.errors.ModelWarning")
@@ -339,23 +340,37 @@ def test_footnotes_under_a_workbooks_table_are_not_data(footer, width, tmp_path)
     assert "under the table, after row 4" in table.notes[0]
 
 
-def test_a_long_file_is_read_in_blocks_as_a_short_one_is(tmp_path, monkeypatch):
-    lines = [f"P{k},{'ab'[k % 2]}" for k in range(4000)]
-    lines[2500] = ""
-    (path := tmp_path / "a.csv").write_text("\n".join(["Title\n\nid,x", *lines, "\nSource: us"]))
-    whole = as_table(path)
-    monkeypatch.setattr(layout, "_BLOCK", 1333)
-    pd.testing.assert_frame_equal(as_table(path).frame, whole.frame)
-    assert (len(whole), as_table(path).notes) == (3999, whole.notes)
-    path.write_text(path.read_text().replace("P1700,a", "P1700,a,1"))
-    with pytest.raises(psm.InputError, match="row 1704 has more or fewer"):
-        as_table(path)
-    monkeypatch.setattr(limits, "_LEAST_FREE_BYTES", 10**18)
-    with pytest.raises(psm.InputError, match=r"not enough memory to read .*a\.csv"):
-        as_table(path)
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    "odd",
+    ["", 'P1, "a, b"', '"P""1",', 'P1,"two\nlines"', "P1", "P1,a,b", 'P1,"a', 'P1,"a"b', "é,NA"],
+)
+def test_a_long_file_is_read_as_a_short_one_is(odd, end, tmp_path, monkeypatch):
+    def outcome():
+        try:
+            table = as_table(path)
+        except psm.InputError as error:
+            return str(error)
+        return table.frame.to_dict(), table.notes
+
+    lines = ["Title", "", "id,x", *(f"P{k},{'ab'[k % 2]}" for k in range(300)), "", "Source: us"]
+    lines[150] = odd
+    (path := tmp_path / "a.csv").write_bytes(end.join(lines).encode())
+    short = outcome()
+    monkeypatch.setattr(delimited, "_ENDS", 200)
+    monkeypatch.setattr(delimited, "_PIECE", 500)
+    assert outcome() == short
+    if odd in ("", 'P1, "a, b"', "é,NA"):  # these must not need the slow reading
+        monkeypatch.setattr(delimited, "suppress", lambda _: contextlib.nullcontext())
+        assert outcome() == short
 
 
 def test_running_out_of_memory_is_an_input_error(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(delimited, "_ENDS", 200)
+        patch.setattr(limits, "_LEAST_FREE_BYTES", 10**18)
+        with pytest.raises(psm.InputError, match=r"not enough memory to read .*notifications"):
+            as_table(FILES / "notifications.csv")
     monkeypatch.setattr(merging, "merged", lambda *_: np.zeros(10**17))
     with pytest.raises(psm.InputError, match="not enough memory"):
         psm.read_table(NOTIFICATIONS, id="patient_id")
