@@ -58,9 +58,9 @@ def link(folder: Path, rows: int, shape: str) -> None:
     )
     total = fit.result.summary().query("quantity == 'total' and group == ''")["estimate"].item()
     print(
-        f"{rows:>10,} rows, {shape}: linked in {linked.cpu:.1f} CPU s ({linked.wall:.1f} s), fitted "
-        f"in {fit.cpu:.1f}; peak {peak_megabytes():,.0f} MB; total {total:,.0f} for a true "
-        f"{rows / ROWS_A_CASE:,.0f}",
+        f"{rows:>10,} rows, {shape}: linked in {linked.cpu:.1f} CPU s ({linked.wall:.1f} s), "
+        f"fitted in {fit.cpu:.1f}; peak {peak_megabytes():,.0f} MB; total {total:,.0f} for a "
+        f"true {rows / ROWS_A_CASE:,.0f}",
         flush=True,
     )
 

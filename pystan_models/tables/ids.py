@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pystan_models.arrays import Ints
-from pystan_models.tables import cells
+from pystan_models.tables import cells, totals
 from pystan_models.tables.table import Table
 
 _SHORTENED = re.compile(r"^\d(\.|,)\d+e\+\d\d?$", re.MULTILINE)
@@ -49,6 +49,8 @@ def _identities(table: Table, name: str) -> Ints:
     absent = map(table.missing_codes(name).__contains__, map(str.casefold, texts))
     missing = np.append(np.fromiter(absent, bool, len(texts)), True)[codes]
     table.flag_missing(name, missing, missing_ok=False)
+    if column.dtype.kind == "O":
+        totals.flag_named(table, name, codes, texts)
     if ("e+" in joined and _SHORTENED.search(joined)) or (
         column.dtype.kind == "f"
         and column.abs().max() > 2 ** np.finfo(found.to_numpy().dtype).nmant

@@ -20,6 +20,8 @@ _MOST_COMPARED = 100_000  # distinct values; more are compared as they are writt
 def reshaped(table: Table) -> Table:
     """The table after its options ``names_from``, ``id`` and ``drop_missing``."""
     options = table.options
+    if table.rows.name in options.id and not table.has(table.rows.name):
+        table.frame = beside(table.frame, {table.rows.name: table.rows.array})
     table.require(*options.id, options.names_from, *options.values_from)
     if options.id:
         table = with_ids(table, options.drop_missing)

@@ -2,7 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from difflib import get_close_matches
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -40,12 +42,15 @@ def review(table: Columns, within: str | None) -> None:
     """Warn of each sign. A person may be in every group of the column ``within``."""
     usage, unused = table.usage, table.unused_columns()
     _refuse_personal_labels(table)
+    if table.origin is not None and table.options.names_from is not None:
+        _unused_names(table, table.origin.spread)
     for name in map(table.header, table.options.id):
         unused.pop(name, None)
     if usage.count is None:
         _forgotten_count(table, unused)
         groups = usage.of("labels").get(table.header(within)) if within else None
-        _repeated_ids(table, unused, groups)
+        index = {} if table.rows.name is None else {str(table.rows.name): table.rows.to_series()}
+        _repeated_ids(table, ({} if table.has(str(table.rows.name)) else index) | unused, groups)
     if table.options.totals != "keep":
         spare = {} if usage.count is None else unused  # among people's own rows they do no harm
         for name, labels in (usage.of("labels") | dict(_text_labels(spare))).items():
@@ -62,6 +67,25 @@ def _refuse_personal_labels(table: Columns) -> None:
             if (sizes == 1).any():
                 table.problem(name, "it holds people's own dates. Group them, as by year.")
     table.check()
+
+
+def _unused_names(table: Columns, spread: Mapping[str, Bools]) -> None:
+    """A misspelt test or source has become a column of its own, which nothing reads."""
+    used = {name.casefold(): name for name in table.usage.of("results") if name in spread}
+    # Each name has a column for each of values_from, the first being its own.
+    step = max(1, len(table.options.values_from))
+    spare = [name for name in list(spread)[::step] if name not in table.usage.columns]
+    for name in spare:
+        near = [each for each in used if each in name.casefold()]
+        near += get_close_matches(name.casefold(), used, cutoff=0.75)
+        if near and 5 * spread[name].sum() < spread[used[near[0]]].sum():
+            table.doubt(
+                table.options.names_from,
+                f'the rows for "{name}" were not used. If that is "{used[near[0]]}", spell it so.',
+            )
+    if spare:
+        names = listing((f'"{name}" ({spread[name].sum():,})' for name in spare), 10)
+        table.remark(table.options.names_from, f"the fit does not use the rows for {names}.")
 
 
 def _words(header: str) -> str:
@@ -107,16 +131,26 @@ def _forgotten_count(table: Columns, unused: dict[str, pd.Series]) -> None:
     """People's rows repeat their patterns, and a table of counts lists each once."""
     usage, rows, suspects = table.usage, len(table), []
     if unused and 1 < rows <= _MOST_PATTERNS:
-        results = list(usage.of("results").values())
         used = [labels.codes for labels in usage.of("labels").values()]
         used += [pd.factorize(values)[0] for values in usage.of("numbers").values()]
-        used = [*results, *(codes for codes in used if _has_few_levels(codes))]
-        spare = {name: _codes(column) for name, column in unused.items()}
+        used = [*usage.of("results").values(), *filter(_has_few_levels, used)]
         once = _patterns(used, rows).max() + 1 == rows
+        # A stratum may have been left out too. Beyond a few, the rows could not fill their cross.
+        spare = ((name, _codes(column)) for name, column in unused.items())
+        few = dict(
+            islice((x for x in spare if x[1].min() < x[1].max() and _has_few_levels(x[1])), 8)
+        )
+        whole, with_strata = (
+            once and _is_crossed(used, rows),
+            _is_crossed([*used, *few.values()], rows),
+        )
         for name in (name for name in unused if not _OF_A_PERSON.fullmatch(_words(name))):
-            others = [c for other, c in spare.items() if other != name and _has_few_levels(c)]
+            crossed = whole or (
+                _is_crossed([*used, *(few[other] for other in few if other != name)], rows)
+                if name in few
+                else with_strata
+            )
             listed = once and not _OF_OTHERS.search(_words(name))
-            crossed = _is_crossed(used, rows) or _is_crossed(used + others, rows)
             if (listed or crossed) and _whole_numbers(unused[name]) is not None:
                 suspects.append(name)
     named = table.unused(*_COUNT_HEADERS)
@@ -132,12 +166,12 @@ def _forgotten_count(table: Columns, unused: dict[str, pd.Series]) -> None:
 
 
 def _has_few_levels(codes: Ints) -> bool:
-    return 2 * len(np.unique(codes)) <= len(codes) + 1
+    return 2 * len(pd.unique(codes)) <= len(codes) + 1
 
 
 def _is_crossed(columns: Sequence[Ints], rows: int) -> bool:
     """Whether the rows are distinct, although they fill much of all the combinations."""
-    possible = math.prod(len(np.unique(codes)) for codes in columns)
+    possible = math.prod(len(pd.unique(codes)) for codes in columns)
     return rows <= possible <= 4 * rows and bool(_patterns(columns, rows).max() + 1 == rows)
 
 
@@ -150,15 +184,13 @@ def _repeated_ids(table: Columns, unused: dict[str, pd.Series], groups: Labels |
         serial = _OF_SOMETHING.search(words) or all(map(_SERIAL.fullmatch, sample))
         if not personal and (_OF_OTHERS.search(words) or not (serial or _are_names(sample))):
             continue
-        if (ids := _codes(column)).max() < 0:
-            continue
-        known, people = ids >= 0, len(np.unique(ids[ids >= 0]))
-        key = _patterns([ids] if groups is None else [ids, groups.codes], len(ids))[known]
-        again = pd.Series(key).duplicated().to_numpy()
+        known = (ids := _codes(column)) >= 0
         # An id has many values: "case" may be a column of 0 and 1.
-        if not again.any() or people < (3 if personal else 10):
+        least = max(3, known.sum() / 20) if personal else max(10, known.sum() / 5)
+        if not least <= len(pd.unique(ids[known])) < known.sum():
             continue
-        if people < known.sum() / (20 if personal else 5):
+        key = _patterns([ids] if groups is None else [ids, groups.codes], len(ids))[known]
+        if not (again := pd.Series(key).duplicated().to_numpy()).any():
             continue
         if personal or serial or _results_agree(table, known, key, again):
             table.doubt(

@@ -84,7 +84,8 @@ def refuse_unsupported(content: bytes, source: str) -> None:
 def advice(frame: pd.DataFrame, name: str) -> str:
     """What the table seems to be, if that explains why it has no column ``name``."""
     for header, column in frame.head(2000).items():
-        texts = column.astype(str).dropna().unique() if column.dtype.kind == "O" else []
+        sizes = column.astype(str).value_counts()
+        texts = sizes.index[sizes > 1] if column.dtype.kind == "O" else []
         if 1 < len(texts) <= 100 and cells.header(name) in map(cells.header, texts):
             return (
                 f'its column "{header}" names tests or sources, so it seems to have a row for '

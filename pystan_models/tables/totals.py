@@ -111,17 +111,28 @@ def _stand_apart(frame: pd.DataFrame, k: int, named: Bools) -> bool:
     unlike = np.zeros(named.sum(), dtype=bool)
     block: Ints = np.cumsum(named) - named
     for column in others:
-        blank = _blank(column)
-        unlike |= blank[named] & (blank[~named].sum() == 0)
-        digits = column.astype(str).str.replace(r"[,\s'](?=\d{3}(\D|$))", "", regex=True)
-        values = pd.to_numeric(digits, errors="coerce").fillna(0).to_numpy(dtype=float)
+        if (blank := _blank(column[named])).any():
+            unlike |= blank & ~_blank(column[~named]).any()
+        if not _figures(column[named]).any():
+            continue
+        values = _figures(column)
         parts = pd.Series(values * ~named)
         since, largest = (parts.groupby(block).transform(f).to_numpy() for f in ("sum", "max"))
         summed = np.isclose(values, since) | np.isclose(values, parts.sum())
         unlike |= (summed & (values > largest))[named]
+    if 2 * named.sum() != len(named):
+        return bool(unlike.mean() > 0.5)
     keys = [column.astype(str).to_numpy() for column in others]
     balance = pd.Series(np.where(named, 1, -1)).groupby(keys, dropna=False).sum()
     return bool(unlike.mean() > 0.5 or (len(balance) > 1 and not balance.any()))
+
+
+def _figures(column: pd.Series) -> Floats:
+    """The column's numbers, with 0 for whatever is none."""
+    codes, texts = pd.factorize(column.astype(str))
+    digits = texts.str.replace(r"[,\s'](?=\d{3}(\D|$))", "", regex=True)
+    values = pd.to_numeric(digits.to_numpy(dtype=object), errors="coerce").astype(float)
+    return np.asarray(np.append(np.where(np.isfinite(values), values, 0), 0)[codes])
 
 
 def _ends_in_sums(frame: pd.DataFrame) -> bool:

@@ -112,6 +112,20 @@ def test_a_row_per_test_gives_what_a_row_per_person_does(tmp_path):
         LATENT_CLASS.prepare(long, TESTS)
 
 
+def test_a_misspelt_source_is_not_passed_over():
+    rows = NOTIFICATIONS.copy()
+    rows.loc[0, "source"] = "pathologie"
+    with pytest.warns(psm.ModelWarning, match='"pathologie" were not used. If that is "pathology"'):
+        total(psm.read_table(rows, id="patient_id", names_from="source"))
+
+
+def test_the_id_may_be_a_dataframes_index():
+    rows = pd.read_csv(FILES / "repeated_ids.csv", index_col="patient_id")
+    with pytest.warns(psm.ModelWarning, match='--id "patient_id"'):
+        total(rows)
+    assert total(psm.read_table(rows, id="patient_id")) == pytest.approx(212.5)
+
+
 def test_several_ids_and_several_columns_of_values():
     wide = psm.simulate_screening(300, sites=2, truth={"baseline_prevalence": 0.2}, seed=1)
     wide = wide.assign(woman=wide.index % 150, round=wide.index // 150)
@@ -204,6 +218,7 @@ def test_ids_that_may_not_link_are_doubted(change, message):
     [
         (pd.DataFrame({"patient_id": ["P000", None], "x": 1}), "missing in row 1 of hospital"),
         (pd.DataFrame({"patient_id": ["P000", "1.23457E+11"]}), "lost their last digits"),
+        (pd.DataFrame({"patient_id": ["P000", "P001", "Total"]}), "a total.*row 2 of hospital"),
         (pd.DataFrame({"mrn": ["P000"]}), 'hospital: there is no column "patient_id"'),
     ],
 )
