@@ -18,7 +18,7 @@ _STAND_IN = re.compile(r"0+|9{3,}|[^\w]+|x+|unknown|missing|none|anonymous|unbek
 
 def people(table: Table, names: Sequence[str]) -> Ints:
     """Each row's person, numbered from 0 in the order of their first rows."""
-    person = np.zeros(len(table), dtype=np.int64)
+    person: Ints = np.zeros(len(table), dtype=np.int64)
     for k, name in enumerate(names):
         codes = _identities(table, name)
         person = pd.factorize(person * (int(codes.max()) + 1) + codes)[0] if k else codes

@@ -26,7 +26,10 @@ def _filled(row: Sequence[Any]) -> list[str]:
 def _find_header(rows: Sequence[Sequence[Any]]) -> int:
     """The first row that is about as full as any; titles above it are shorter."""
     widths = [len(_filled(row)) for row in rows[:100]]
-    if max(widths) <= 1 or sum(width == 1 for width in widths) > 0.8 * sum(map(bool, widths)) > 4:
+    if (
+        max(widths) <= 1
+        or sum(len(row) == 1 for row in rows[:100]) > 0.8 * sum(map(bool, widths)) > 4
+    ):
         return _header_of_list(rows[:100])
     fullest = sorted(widths)[-2 if sum(map(bool, widths)) > 3 else -1]  # one row may be faulty
     near = [k for k, width in enumerate(widths) if width >= max(fullest - 1, min(fullest, 2))]
@@ -41,9 +44,10 @@ def _header_of_list(rows: Sequence[Sequence[Any]]) -> int:
     texts = [_filled(row) for row in rows] + [[]] * 3
     filled = [k for k, text in enumerate(texts) if text]
     for k in filled[:-2][:5]:
-        later = texts[filled[filled.index(k) + 1]][0]
+        later, *rest = (texts[j][0] for j in filled if j > k)
         titled = _NOTE.match(texts[k][0]) or not texts[k + 1] or " " in texts[k][0]
-        if not titled or (re.search(r"\d", later) and " " not in later):  # which is an id
+        is_id = re.search(r"\d", later) and " " not in later
+        if not titled or is_id or _is_value(later) or later in rest:
             return k
     return min(filled, default=0)
 

@@ -84,8 +84,9 @@ def _unused_names(table: Columns, spread: Mapping[str, Bools]) -> None:
                 f'the rows for "{name}" were not used. If that is "{used[near[0]]}", spell it so.',
             )
     if spare:
-        names = listing((f'"{name}" ({spread[name].sum():,})' for name in spare), 10)
-        table.remark(table.options.names_from, f"the fit does not use the rows for {names}.")
+        rows = sum(int(spread[name].sum()) for name in spare)
+        words = f"the fit does not use {len(spare)} of its names, in {rows:,} of the rows."
+        table.remark(table.options.names_from, words)
 
 
 def _words(header: str) -> str:
@@ -122,7 +123,8 @@ def _whole_numbers(column: pd.Series) -> Floats | None:
     ):
         return None
     values = np.array(digits, dtype=float)
-    numbering = len(values) > 2 and (np.diff(np.sort(values)) == 1).all()
+    steps = np.diff(np.sort(values) if values.min() <= 1 else values)
+    numbering = len(values) > 2 and (steps == 1).all()
     years = 1900 <= values.min() <= values.max() <= 2100
     return None if values.max() < 2 or numbering or years else values
 
@@ -144,13 +146,14 @@ def _forgotten_count(table: Columns, unused: dict[str, pd.Series]) -> None:
             once and _is_crossed(used, rows),
             _is_crossed([*used, *few.values()], rows),
         )
-        for name in (name for name in unused if not _OF_A_PERSON.fullmatch(_words(name))):
+        for name in unused:
             crossed = whole or (
                 _is_crossed([*used, *(few[other] for other in few if other != name)], rows)
                 if name in few
                 else with_strata
             )
-            listed = once and not _OF_OTHERS.search(_words(name))
+            words = _words(name)
+            listed = once and not (_OF_OTHERS.search(words) or _OF_A_PERSON.fullmatch(words))
             if (listed or crossed) and _whole_numbers(unused[name]) is not None:
                 suspects.append(name)
     named = table.unused(*_COUNT_HEADERS)
@@ -182,11 +185,14 @@ def _repeated_ids(table: Columns, unused: dict[str, pd.Series], groups: Labels |
         sample = [cells.folded(value) for value in column.head(200).dropna().astype(str)]
         sample = [text.removesuffix(".0") for text in sample if text not in cells.MISSING]
         serial = _OF_SOMETHING.search(words) or all(map(_SERIAL.fullmatch, sample))
-        if not personal and (_OF_OTHERS.search(words) or not (serial or _are_names(sample))):
+        serial = serial and not _OF_OTHERS.search(words)
+        if not (personal or serial or _are_names(sample)):
             continue
         known = (ids := _codes(column)) >= 0
         # An id has many values: "case" may be a column of 0 and 1.
-        least = max(3, known.sum() / 20) if personal else max(10, known.sum() / 5)
+        least = max(10, known.sum() / 5)
+        if personal:
+            least = 2 if _OF_SOMETHING.search(words) else max(3, known.sum() / 20)
         if not least <= len(pd.unique(ids[known])) < known.sum():
             continue
         key = _patterns([ids] if groups is None else [ids, groups.codes], len(ids))[known]
@@ -223,8 +229,9 @@ def _text_labels(columns: dict[str, pd.Series]) -> Iterator[tuple[str, Labels]]:
 
 
 def _span(label: str) -> tuple[float, float] | None:
-    """The first and last of a range of codes or ages: "C00-C97", "C50", "15-44" or "65+"."""
-    if not (match := _RANGE.fullmatch(label)):
+    """The first and last of a range of codes or ages: "C00-C97", "C50 Breast", "15-44" or "65+"."""
+    match = _RANGE.match(label)
+    if not (match and (match.end() == len(label) or (match[1] and label[match.end()] == " "))):
         return None
     letter, first, endless, last_letter, last = match.groups()
     start = 1e6 * ord(letter or " ") + float(first)
@@ -233,11 +240,11 @@ def _span(label: str) -> tuple[float, float] | None:
 
 
 def _containing_group(table: Columns, name: str, labels: Labels) -> None:
-    """A group that is named like the whole, and is large enough in every pattern to be so."""
+    """A group that is named like the whole, and is large enough to be so."""
     codes, levels = labels
     if not 2 <= len(levels) <= 1000:
         return
-    words = [cells.code(level) for level in levels]
+    words = [cells.code(level).replace("_", " ") for level in levels]
     spans = [_span(word) or (np.nan, np.nan) for word in words]
     starts, ends = np.array(spans).T
     for k, word in enumerate(words):
@@ -252,9 +259,11 @@ def _containing_group(table: Columns, name: str, labels: Labels) -> None:
         sizes = pd.Series(table.usage.weights(len(table))).groupby([pattern, codes]).sum()
         sizes = sizes.unstack(fill_value=0).reindex(columns=range(len(words)), fill_value=0)
         own, others = sizes[k].to_numpy(), sizes.to_numpy()[:, parts]
-        # A bare "Total" or "Both" may be a category, so it must hold the others all together.
-        least = others.max(axis=1) if _WHOLE.match(word) or not whole else others.sum(axis=1)
-        if others.any() and (own >= 0.95 * least).all():
+        if _WHOLE.match(word):
+            own, least = own.sum(), others.sum(axis=0).max()
+        else:  # a bare "Total" or "Both" may be a category, so it must hold all the others together
+            least = others.sum(axis=1) if whole else others.max(axis=1)
+        if others.any() and np.all(own >= 0.95 * least):
             inside = listing((f'"{levels[j]}"' for j in np.flatnonzero(parts)), 3)
             table.doubt(
                 name,

@@ -5,6 +5,7 @@ import re
 import warnings
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
@@ -118,6 +119,15 @@ def test_each_formats_own_dates(name, write, shown, scale, tmp_path):
         numbers = [float((day - datetime.date(1960, 1, 1)).days * scale) for day in DAYS]
         write(pd.DataFrame({"x": numbers}), tmp_path / name, variable_format={"x": shown})
     assert days(tmp_path / name) == DAYS
+
+
+def test_a_workbook_may_count_its_days_from_1904(tmp_path):
+    book = openpyxl.Workbook()
+    book.epoch = datetime.datetime(1904, 1, 1)
+    for cell in ("x", DAYS[0], (DAYS[1] - book.epoch.date()).days):
+        book.active.append([cell])
+    book.save(tmp_path / "a.xlsx")
+    assert days(tmp_path / "a.xlsx") == DAYS
 
 
 def test_months_are_not_taken_for_days(tmp_path):

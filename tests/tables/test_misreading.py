@@ -167,7 +167,7 @@ def test_labelled_categories_keep_the_order_of_their_codes(labelled):
 # ---- rows that are not one person each
 
 
-@pytest.mark.parametrize("header", ["patient_id", "NHS number", "PatID", "id", "Studiennummer"])
+@pytest.mark.parametrize("header", ["patient_id", "NHS number", "PatID", "id", "Hospital number"])
 @pytest.mark.parametrize("form", ["P{:03}", "{}", "70{:04}"])
 def test_an_identifier_that_repeats_is_named(header, form):
     rows = pd.read_csv(FILES / "repeated_ids.csv")
@@ -185,7 +185,7 @@ def test_a_person_may_be_in_every_group_of_a_latent_class_fit():
         LATENT_CLASS.prepare(both, tests)
 
 
-@pytest.mark.parametrize("header", ["cases", "Anzahl", "V3", "patients", "n"])
+@pytest.mark.parametrize("header", ["cases", "Anzahl", "V3", "patients", "case", "n"])
 def test_a_forgotten_count_is_named_whatever_its_header(header):
     table = pd.read_csv(FILES / "cases_header.csv").rename(columns={"cases": header})
     with pytest.warns(psm.ModelWarning) as caught:
@@ -202,7 +202,11 @@ def test_a_count_is_missed_even_where_a_stratum_was_left_out_too():
 
 @pytest.mark.parametrize(
     "names",
-    [{}, {"All sites": "Overall"}, {"All sites": "C00-C97"}, {"All sites": "Alle Tumoren"}],
+    [
+        {},
+        {"All sites": "Overall"},
+        *({"All sites": x} for x in ("C00-C97 but C44", "all_cancers", "Alle Tumoren")),
+    ],
 )
 @pytest.mark.parametrize("strata", ["site", None])
 def test_a_group_that_contains_the_others_is_named(names, strata):

@@ -399,3 +399,8 @@ def test_running_out_of_memory_is_an_input_error(monkeypatch):
 def test_a_last_case_with_long_text_is_no_footnote(last, tmp_path):
     (path := tmp_path / "a.csv").write_text(f"id,site\n5,Lung\n6,Skin\n{last}\n")
     assert len(as_table(path)) == 3
+
+
+def test_a_lone_columns_header_is_no_title(tmp_path):
+    (path := tmp_path / "a.csv").write_text("rapid test\nyes\nno\nyes\nno\n")
+    assert as_table(path).binary("rapid test").tolist() == [1, 0, 1, 0]
