@@ -107,7 +107,7 @@ def prior_draws(fitted: Fitted, job: Job, name: str) -> list[tuple[Choice, Float
     choices = job.priors[name]
     free = [k for k, choice in enumerate(choices) if not choice.fixed]
     for variable in (f"central_{name}", f"baseline_{name}", name, f"{name}_free"):
-        if fitted.has(variable):
+        if fitted.has(variable) and (variable == name or variable not in job.priors.names):
             values = fitted.draws(variable).T.reshape(-1, len(fitted.draws(variable)))
             if len(values) in (len(choices), len(free)):
                 values = values[free] if len(values) == len(choices) else values
