@@ -212,6 +212,43 @@ class Beta(Prior):
         log_beta = optimize.brentq(miss, -min(limit, 6), limit, xtol=1e-13)
         return cls(alpha_for(log_beta), math.exp(log_beta))
 
+    @classmethod
+    def from_mode(
+        cls,
+        mode: float,
+        above: float | None = None,
+        below: float | None = None,
+        prob: float = 0.95,
+    ) -> Self:
+        """The Beta of an expert who says "most likely this, and 95% sure that it is above that".
+
+        Args:
+            mode: The most likely value, from 0 to 1.
+            above, below: One of these: the value that the quantity is above, or is below.
+            prob: How sure that is.
+        """
+        limit = below if above is None else above
+        if limit is None or None not in (above, below):
+            raise InputError("Beta.from_mode needs one of above and below, as in above=0.8.")
+        numbers = all(isinstance(value, Real) for value in (mode, limit, prob))
+        if not (numbers and 0 <= mode <= 1 and 0 < limit < 1 and 0 < prob < 1):
+            raise InputError("Beta.from_mode takes shares between 0 and 1, such as 0.9 for 90%.")
+
+        def miss(log_weight: Any) -> Any:
+            weight = np.exp(log_weight)
+            under = special.betainc(1 + mode * weight, 1 + (1 - mode) * weight, limit)
+            return (under if above is None else 1 - under) - prob
+
+        grid = np.linspace(-12, 22, 341)
+        if not len(crossings := np.flatnonzero(np.diff(miss(grid) > 0))):
+            side = "below" if above is None else "above"
+            raise InputError(
+                f"No Beta with its mode at {mode:g} is {side} {limit:g} with probability {prob:g}. "
+                f"The mode should lie {side} the limit, and the limit say more than a flat prior."
+            )
+        weight = math.exp(optimize.brentq(miss, *grid[crossings[-1] :][:2], xtol=1e-13))
+        return cls(1 + mode * weight, 1 + (1 - mode) * weight)
+
     def log_density(self, x: Floats) -> Floats:
         return np.asarray((self.alpha - 1) * np.log(x) + (self.beta - 1) * np.log1p(-x))
 
@@ -292,6 +329,8 @@ _KINDS: dict[str, Any] = {
 
 def parse_prior(text: str) -> Prior:
     """Read a prior as typed: ``beta(2, 1)``, or ``beta.from_quantiles(0.6, 0.95)``."""
+    if by_mode := re.fullmatch(r"beta\.from_mode\((.*)\)", re.sub(r"\s", "", text.lower())):
+        return _parse_from_mode(text, by_mode[1])
     match = re.fullmatch(r"([a-z_-]+)(\.from_quantiles)?\s*\((.*)\)", text.strip().lower())
     if not match:
         raise InputError(f'Cannot read the prior "{text}". Write it like beta(2,1) or fixed(0.9).')
@@ -314,3 +353,12 @@ def parse_prior(text: str) -> Prior:
         )
     prior: Prior = (kind.from_quantiles if by_quantiles else kind)(*numbers)
     return prior
+
+
+def _parse_from_mode(text: str, arguments: str) -> Prior:
+    found = re.fullmatch(r"(?:mode=)?([\d.]+),(above|below)=([\d.]+)(?:,prob=([\d.]+))?", arguments)
+    if not found or not all(re.fullmatch(r"\d*\.?\d+", found[k] or "0") for k in (1, 3, 4)):
+        raise InputError(f'Cannot read "{text}". Write it like beta.from_mode(0.9, above=0.8).')
+    return Beta.from_mode(
+        float(found[1]), **{found[2]: float(found[3])}, prob=float(found[4] or 0.95)
+    )

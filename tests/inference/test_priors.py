@@ -145,3 +145,29 @@ def test_the_declaration_checks_what_is_sent(change, message):
     assert program.check(sound)["y"].dtype.kind == "i"
     with pytest.raises(psm.InputError, match=message):
         program.check(sound | change)
+
+
+@pytest.mark.parametrize(
+    ("mode", "side", "limit", "prob"),
+    [(0.9, "above", 0.8, 0.95), (0.02, "below", 0.1, 0.99), (1, "above", 0.999, 0.8)],
+)
+def test_a_beta_from_its_mode_has_that_mode_and_tail(mode, side, limit, prob):
+    made = psm.Beta.from_mode(mode, **{side: limit}, prob=prob)
+    assert (made.alpha - 1) / (made.alpha + made.beta - 2) == pytest.approx(mode)
+    assert made.cdf(limit) == pytest.approx(prob if side == "below" else 1 - prob)
+    assert parse_prior(f"Beta.from_mode({mode}, {side}={limit}, prob={prob})") == made
+
+
+@pytest.mark.parametrize(
+    ("given", "said"),
+    [
+        ({"mode": 0.9}, "one of above and below"),
+        ({"mode": 0.9, "above": 0.8, "below": 0.95}, "one of above and below"),
+        ({"mode": 90, "above": 80}, "between 0 and 1"),
+        ({"mode": 0.8, "above": 0.9}, "should lie above the limit"),
+        ({"mode": 0.5, "above": 0.01}, "more than a flat prior"),
+    ],
+)
+def test_a_mode_and_limit_that_no_beta_has_are_refused(given, said):
+    with pytest.raises(psm.InputError, match=said):
+        psm.Beta.from_mode(**given)
