@@ -5,6 +5,7 @@ Usage: python benchmarks/latent_class.py [counts] [people] [million]
 
 import sys
 import tempfile
+import warnings
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ HERE = Path(__file__).parent
 TESTS = ["self_report", "chart_review", "registry"]
 KINDS = ("sensitivity", "specificity")
 QUANTITIES = ["prevalence", *KINDS, *(f"central_{k}" for k in KINDS), *(f"{k}_sd" for k in KINDS)]
+JAGS_SEEDS = {"counts": (1, 2, 3), "people": (1,)}
 SAMPLER = psm.Sampler(engine="embedded", progress=False)
 
 
@@ -33,18 +35,23 @@ def report(name: str, draws: dict[str, np.ndarray], wall: float, cpu: float) -> 
     return ess[slowest] / cpu
 
 
-def ours() -> float:
-    """The whole call with its defaults: reading, compiling, warm-up, sampling and checks."""
+def ours(verdict: bool) -> float:
+    """The whole call with its defaults: reading, warm-up, sampling and checks of convergence.
+
+    JAGS checks nothing, so the rate is given without the verdict and with it. The first call
+    also compiles the program.
+    """
     rates = []
-    for seed in (1, 2, 3):
+    for seed in range(1, 6):
         options = {"group": "cancer_type", "count": "count", "seed": seed, "sampler": SAMPLER}
+        options["verdict"] = verdict
         run = timed(lambda o=options: psm.fit_latent_class(psm.datasets.path("lupus"), TESTS, **o))
         draws = {name: run.result.idata.posterior[name].to_numpy() for name in QUANTITIES}
-        rates.append(report(f"pystan-models, seed {seed}", draws, run.wall, run.cpu))
+        rates.append(report(f"pystan-models, {verdict=}, seed {seed}", draws, run.wall, run.cpu))
     return float(np.median(rates))
 
 
-def theirs(form: str) -> float:
+def theirs(form: str, seed: int) -> float:
     """Four chains of the paper's length: 4,500 iterations discarded and 20,000 kept."""
     table = psm.datasets.load("lupus")
     table["group"] = pd.factorize(table["cancer_type"])[0] + 1
@@ -62,10 +69,11 @@ def theirs(form: str) -> float:
         rows = table.loc[table.index.repeat(table["count"])]
         data |= {"n_rows": len(rows), "group": rows["group"], "result": rows[TESTS]}
         start["diseased"] = rows[TESTS].sum(axis=1) > 1
-    run = jags(HERE / f"latent_class_{form}.bug", data, [start] * 4, QUANTITIES, 4500, 20_000)
+    model = HERE / f"latent_class_{form}.bug"
+    run = jags(model, data, [start] * 4, QUANTITIES, 4500, 20_000, seed)
     per_chain = bulk_ess({name: run.result[name] for name in ("prevalence", *KINDS)})
     print("  smallest ESS per chain:", {name: round(ess / 4) for name, ess in per_chain.items()})
-    return report(f"JAGS, {form}", run.result, run.wall, run.cpu)
+    return report(f"JAGS, {form}, seed {seed}", run.result, run.wall, run.cpu)
 
 
 def million() -> None:
@@ -89,10 +97,12 @@ def million() -> None:
 
 if __name__ == "__main__":
     parts = sys.argv[1:] or ["million", "counts", "people"]
+    warnings.simplefilter("ignore", psm.ModelWarning)
     print(machine())
     if "million" in parts:
         million()
     if forms := [form for form in ("counts", "people") if form in parts]:
-        rate = ours()
+        plain, judged = ours(verdict=False), ours(verdict=True)
         for form in forms:
-            print(f"  ratio to JAGS, {form}: {rate / theirs(form):.1f}")
+            rate = np.median([theirs(form, seed) for seed in JAGS_SEEDS[form]])
+            print(f"  ratio to JAGS, {form}: {plain / rate:.1f}; with verdict {judged / rate:.1f}")

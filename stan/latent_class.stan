@@ -39,7 +39,8 @@ transformed parameters {
   real log_likelihood = 0;
   {
     vector[n_listed] if_diseased = independent_tests(sensitivity, result_at);
-    vector[n_listed] if_healthy = independent_tests(1 - specificity, result_at);
+    matrix[n_sets, n_tests] false_positive_rate = 1 - specificity;
+    vector[n_listed] if_healthy = independent_tests(false_positive_rate, result_at);
     if (give_expected) {
       pattern_probability = append_col(if_diseased, if_healthy);
     }

@@ -16,11 +16,12 @@ functions {
 
   /** Each row's probability of disease: its baseline, with the odds moved by its covariates. */
   vector disease_risk(vector baseline, data matrix covariates, vector slopes) {
-    if (cols(covariates) == 0) {
-      return baseline;
+    vector[rows(baseline)] risk = baseline;
+    if (cols(covariates) > 0) {
+      vector[rows(baseline)] raised = baseline .* exp(covariates * slopes);
+      risk = raised ./ (1 - baseline + raised);
     }
-    vector[rows(baseline)] raised = baseline .* exp(covariates * slopes);
-    return raised ./ (1 - baseline + raised);
+    return risk;
   }
 }
 data {
@@ -59,7 +60,7 @@ transformed parameters {
   vector[n_terms] odds_ratio = with_fixed(exp(slope ./ covariate_sd[odds_ratio_free_at]),
                                           odds_ratio_free_at, odds_ratio_prior);
 
-  // Each pair's covariance as a share of the most that it could be.
+  // Each pair's covariance as a share of the most that it could be, in its direction.
   vector[n_diseased_links] sensitivity_dependence = with_fixed(
     sensitivity_dependence_free, sensitivity_dependence_free_at, sensitivity_dependence_prior);
   vector[n_links - n_diseased_links] specificity_dependence = with_fixed(

@@ -23,7 +23,7 @@ matrix[n_sets, n_tests] sensitivity = accuracy_by_set(
 matrix[n_sets, n_tests] specificity = accuracy_by_set(
   central_specificity, specificity_free_at, specificity_sd, specificity_z, n_sets, n_tests);
 
-real lprior = log_prior(central_sensitivity, sensitivity_prior)
-              + log_prior(central_specificity, specificity_prior)
+real lprior = log_priors(central_sensitivity, sensitivity_prior)
+              + log_priors(central_specificity, specificity_prior)
               + log_prior(sensitivity_sd, sensitivity_sd_prior)
               + log_prior(specificity_sd, specificity_sd_prior);

@@ -9,6 +9,6 @@ vector[n_pooled] prevalence_z
   = group_deviations(prevalence_effect, central_prevalence, prevalence_sd, n_pooled,
                      prevalence_guess, prevalence_information);
 
-lprior += log_prior(own_prevalence, prevalence_prior)
+lprior += log_priors(own_prevalence, prevalence_prior)
           + log_prior(central_prevalence, central_prevalence_prior)
           + log_prior(prevalence_sd, prevalence_sd_prior);

@@ -8,9 +8,10 @@
 /**
  * Covariance of each linked pair of columns, in each set (Dendukuri and Joseph 2001).
  *
- * It is `share` of the most that the two accuracies allow. Links that have a test in common form
- * a cluster, and limit one another: their covariances are scaled together, so that when the largest
- * share is 1 the least likely of the cluster's `cells` (its patterns) has probability 0.
+ * It is `share` of the most that the two accuracies allow, above 0 or, if `share` is negative,
+ * below it. Links that have a test in common form a cluster, and limit one another: their
+ * covariances are scaled together, so that when the largest share is 1 or -1 the least likely of
+ * the cluster's `cells` (its patterns) has probability 0.
  */
 matrix link_covariances(matrix accuracy, vector share, data array[,] int link,
                         data array[] int link_cluster, data int n_clusters, data matrix cells,
@@ -20,14 +21,15 @@ matrix link_covariances(matrix accuracy, vector share, data array[,] int link,
   for (k in 1:rows(share)) {
     vector[n_sets] a = accuracy[:, link[k, 1]];
     vector[n_sets] b = accuracy[:, link[k, 2]];
-    covariance[:, k] = share[k] * (fmin(a, b) - a .* b);
+    covariance[:, k] = fmax(share[k], 0) * (fmin(a, b) - a .* b)
+                       + fmin(share[k], 0) * fmin(a .* b, (1 - a) .* (1 - b));
   }
   for (c in 1:n_clusters) {
     real largest_share = 0;
     int n_linked = 0;
     for (k in 1:rows(share)) {
       if (link_cluster[k] == c) {
-        largest_share = fmax(largest_share, share[k]);
+        largest_share = fmax(largest_share, abs(share[k]));
         n_linked += 1;
       }
     }

@@ -1,5 +1,18 @@
 /* What both latent class programs use. Accuracies have a row per set and a column per test. */
 
+// These functions return in one place, since an early return makes the program slow to compile.
+
+/** `log_prior`, in fewer steps where all the priors are logit-normal, or all are Beta(1, 1). */
+real log_priors(vector x, data matrix prior) {
+  real total = 0;
+  if (rows(prior) > 0 && sum(abs(prior[:, 1] - 6)) == 0) {
+    total = normal_lpdf(logit(x) | prior[:, 2], prior[:, 3]) - sum(log(x .* (1 - x)));
+  } else if (sum(abs(prior[:, 1] - 3) + abs(prior[:, 2] - 1) + abs(prior[:, 3] - 1)) > 0) {
+    total = log_prior(x, prior);
+  }
+  return total;
+}
+
 /**
  * The chances of a positive result in each set, then those of a negative one, and then a row of 1
  * for a test that was not done. `result_at` gives each pattern's rows of this.
@@ -38,41 +51,40 @@ vector in_every_set(vector by_test, data int n_sets) {
  */
 vector group_deviations(vector effect, vector central, vector sd_between, data int n_sets,
                         data vector guess, data vector information) {
-  if (rows(sd_between) == 0) {
-    return effect;
-  }
-  return standard_effects(effect, in_every_set(logit(central), n_sets),
-                          in_every_set(sd_between, n_sets), guess, information);
+  return sum(information) == 0
+         ? effect
+         : standard_effects(effect, in_every_set(logit(central), n_sets),
+                            in_every_set(sd_between, n_sets), guess, information);
 }
 
 /** Log density of the groups' effects, when their deviations `z` are standard normal. */
 real between_groups(vector z, vector sd_between, data int n_sets, data vector information) {
-  if (rows(sd_between) == 0) {
-    return 0;
-  }
-  return standard_effects_density(z, in_every_set(sd_between, n_sets), information);
+  return sum(information) == 0
+         ? -0.5 * dot_self(z)
+         : standard_effects_density(z, in_every_set(sd_between, n_sets), information);
 }
 
 /** Each group's prevalence: its `own`, or else the central value moved by `z` SDs. */
 vector prevalence_by_group(vector own, vector central, vector sd_between, vector z,
                            data array[] int place) {
-  if (rows(z) == 0) {
-    return own;
-  }
-  return append_row(own, inv_logit(logit(central[1]) + sd_between[1] * z))[place];
+  return rows(z) == 0
+         ? own
+         : append_row(own, inv_logit(logit(central[1]) + sd_between[1] * z))[place];
 }
 
 /** Each set's accuracy: the central value, moved by `z` SDs for the tests at `varying`. */
 matrix accuracy_by_set(vector central, data array[] int varying, vector sd_between, vector z,
                        data int n_sets, data int n_tests) {
+  matrix[n_sets, n_tests] accuracy;
   if (rows(central) == n_sets * n_tests) {  // not partly pooled
-    return to_matrix(central, n_sets, n_tests);
-  }
-  matrix[n_sets, n_tests] accuracy = rep_matrix(central', n_sets);
-  if (size(varying) > 0) {
-    accuracy[:, varying] = to_matrix(inv_logit(in_every_set(logit(central[varying]), n_sets)
-                                               + in_every_set(sd_between, n_sets) .* z),
-                                     n_sets, size(varying));
+    accuracy = to_matrix(central, n_sets, n_tests);
+  } else {
+    accuracy = rep_matrix(central', n_sets);
+    if (size(varying) > 0) {
+      accuracy[:, varying] = to_matrix(inv_logit(in_every_set(logit(central[varying]), n_sets)
+                                                 + in_every_set(sd_between, n_sets) .* z),
+                                       n_sets, size(varying));
+    }
   }
   return accuracy;
 }
@@ -86,9 +98,8 @@ matrix accuracy_by_set(vector central, data array[] int varying, vector sd_betwe
  * the weight changes nothing but the naming. No single test has to be better than chance.
  */
 real better_than_chance(matrix sensitivity, matrix specificity, data matrix naming_weight) {
-  int n_tests = cols(sensitivity);
-  return sum(log_inv_logit((naming_weight .* (sensitivity + specificity))
-                           * rep_vector(50.0 / n_tests, n_tests) - 50));
+  return sum(log_inv_logit(rows_dot_product(50.0 / cols(sensitivity) * naming_weight,
+                                            sensitivity + specificity) - 50));
 }
 
 /**

@@ -62,9 +62,8 @@ def test_chains_start_on_the_right_side_in_every_group_however_common_the_diseas
     prevalence = [0.01, 0.1, 0.5, 0.9, 0.99] * 2
     people = psm.simulate_latent_class(300, prevalence, [0.85] * 3, [0.9] * 3, seed=1)
     first_step = replace(EMBEDDED, chains=20, warmup=1, draws=1, max_treedepth=1)
-    fit = psm.fit_latent_class(
-        people, TESTS, group="group", pooling=pooling, seed=1, sampler=first_step
-    )
+    options = {"group": "group", "pooling": pooling, "prevalence_pooling": "none"}
+    fit = psm.fit_latent_class(people, TESTS, seed=1, sampler=first_step, **options)
     assert ((fit.draws("sensitivity") + fit.draws("specificity")).mean(axis=2) > 0.9).all()
     later = fit.refit(sampler=replace(EMBEDDED, chains=20, warmup=30, draws=10, max_treedepth=5))
     assert abs(later.idata.posterior["prevalence"].median("draw") - prevalence).max() < 0.5

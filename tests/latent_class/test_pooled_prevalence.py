@@ -13,6 +13,7 @@ import pystan_models as psm
 from cases.latent_class import lupus
 from helpers import EMBEDDED, ROOT, Case, assert_recovers, log_density, row
 from pystan_models.analyses.latent_class.api import LATENT_CLASS
+from pystan_models.inference.judging import prior_draws
 
 HERE = Path(__file__).parent
 TESTS = ["test_1", "test_2", "test_3"]
@@ -169,3 +170,14 @@ def test_a_fit_saved_before_pooling_is_refitted_without_it(tmp_path):
     loaded = psm.load(fit.save(tmp_path / "fit.nc"))
     del loaded.fitted.record.provenance["arguments"]["prevalence_pooling"]
     assert loaded.attach(HERDS.tables[0]).refit().summary().equals(fit.summary())
+
+
+@doubted
+@short_runs
+def test_the_verdict_finds_the_draws_of_a_group_that_is_not_pooled():
+    options = {"prevalence_pooling": "partial", "priors": {"prevalence[3]": psm.Beta(50, 50)}}
+    fit = HERDS.fit(sampler=replace(SHORT, draws=10, warmup=20), **options)
+    ((_, draws),) = prior_draws(
+        fit.fitted, replace(HERDS, options=HERDS.options | options).job(), "prevalence"
+    )
+    np.testing.assert_array_equal(draws, fit.draws("prevalence")[:, 2])

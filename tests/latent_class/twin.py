@@ -63,15 +63,16 @@ def cluster_table(positive, covariances):
 
 def covariances_from_shares(positive, shares):
     """Scale up until a cell is empty, by bisection; then take the largest share of that."""
-    direction = {
-        (a, b): share * (min(positive[a], positive[b]) - positive[a] * positive[b])
-        for (a, b), share in shares.items()
-    }
+    direction = {}
+    for (a, b), share in shares.items():
+        p, q = positive[a], positive[b]
+        both = min(p, q) if share > 0 else max(0, p + q - 1)  # Fréchet's bounds
+        direction[a, b] = abs(share) * (both - p * q)
 
     def least(scale):
         return min(cluster_table(positive, {k: scale * v for k, v in direction.items()}).values())
 
-    scale = optimize.bisect(least, 0, 1e4, xtol=1e-13) * max(shares.values())
+    scale = optimize.bisect(least, 0, 1e4, xtol=1e-13) * max(map(abs, shares.values()))
     return {pair: scale * value for pair, value in direction.items()}
 
 

@@ -16,7 +16,7 @@ from pystan_models.analyses.latent_class.checks import (
 from pystan_models.analyses.latent_class.data import read_patterns
 from pystan_models.analyses.latent_class.fitted import FittedLatentClass
 from pystan_models.analyses.latent_class.model.accuracy import KINDS
-from pystan_models.analyses.latent_class.model.dependence import DependenceLike
+from pystan_models.analyses.latent_class.model.dependence import DependenceLike, cut_at_zero
 from pystan_models.analyses.latent_class.model.job import Model
 from pystan_models.analyses.latent_class.model.programs import EXTENDED_PROGRAM, PROGRAM
 from pystan_models.analyses.latent_class.results import LatentClassFit
@@ -45,7 +45,8 @@ LATENT_CLASS = Analysis(
     secondary=["sensitivity_covariance", "specificity_covariance", "dependence_sd"],
     printed_rows=report.printed_rows,
     about=report.about,
-    from_expected=["pattern_probabilities", "agreement", "risk"],
+    tables=report.tables,
+    from_expected=["pattern_probabilities", "person_probabilities", "agreement", "risk"],
     from_formulas=["sir"],
     recorded_arguments=earlier.recorded_arguments,
 )
@@ -91,6 +92,7 @@ def fit_latent_class(
             Also ``sensitivity_dependence``, ``specificity_dependence``, ``dependence_sd`` and
             ``odds_ratio``. With a formula, ``prevalence`` is that at the covariates' means.
             Pooled prevalences take ``central_prevalence`` and ``prevalence_sd``.
+            ``Uniform(-1, 1)`` on a pair's dependence allows a negative covariance.
     """
     patterns, rows = read_patterns(data, tests, group, count, formula)
     model = Model.of(
@@ -114,6 +116,7 @@ def fit_latent_class(
         "without_covariates": basis.without_covariates,
     }
     notes = rows.table.notes + identification.untested(layout, chosen) + basis.notes
+    notes += cut_at_zero(chosen)
     cautions = basis.cautions + rows.cautions
     study = Study(_describe(model), details, {"patterns": patterns.to_table()}, notes, cautions)
     return model.job(study, prior_only, on_a_ridge=bool(basis.cautions or basis.notes))

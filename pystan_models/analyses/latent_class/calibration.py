@@ -106,6 +106,24 @@ def _pair_and_covariate(rng: np.random.Generator) -> Drawn:
     return truth, partial(fit_latent_class, data, tests, **options)
 
 
+def _signed_pair(rng: np.random.Generator) -> Drawn:
+    """Two tests that use opposite random numbers have the most negative covariance."""
+    tests, n = ["a", "b", "c", "d"], 1000
+    accuracy, truth = _accuracies(rng, tests)
+    prevalence, share = rng.beta(3, 4), rng.uniform(-1, 1, 2)
+    kind, luck = (rng.random(n) >= prevalence).astype(int), rng.random((n, 4))
+    tied = np.where(share[kind] > 0, luck[:, 0], 1 - luck[:, 0])
+    luck[:, 1] = np.where(rng.random(n) < abs(share[kind]), tied, luck[:, 1])
+    data = pd.DataFrame((luck < accuracy[kind]) != kind[:, None], columns=tests)
+    priors: dict[str, Any] = {"prevalence": Beta(3, 4)}
+    for name, (a, b, *_), part in zip(_KINDS, accuracy, share, strict=True):
+        both = min(a, b) if part > 0 else max(0, a + b - 1)
+        truth[f"{name}_covariance[a:b]"] = abs(part) * (both - a * b)
+        priors |= {name: Beta(8, 2), f"{name}_dependence": Uniform(-1, 1)}
+    options: dict[str, Any] = {"dependence": [("a", "b")], "priors": priors}
+    return truth | {"prevalence": prevalence}, partial(fit_latent_class, data, tests, **options)
+
+
 # The first fault takes a test that was not done as negative; the second counts everyone thrice.
 _BLANK_AS_NEGATIVE = (
     "result[i, t] == 0 ? 2 * n_sets + 1",
@@ -117,4 +135,5 @@ TRIALS = [
     Trial("latent_class-pooled_prevalence", _pooled_prevalence, _THRICE),
     Trial("latent_class_extended-random_effect", _random_effect, _THRICE),
     Trial("latent_class_extended-pair", _pair_and_covariate, _THRICE),
+    Trial("latent_class_extended-signed_pair", _signed_pair, _THRICE),
 ]

@@ -18,6 +18,12 @@ from pystan_models.tables.table import NOT_DONE, Table, collapse, column_names
 
 MOST_TESTS = 50
 MOST_GROUPS = 5000
+_SIGNS = {1: "+", 0: "-", NOT_DONE: "."}
+
+
+def signs(results: Ints) -> list[str]:
+    """Each row of results as a sign per test: "+", "-", or "." for not done."""
+    return ["".join(_SIGNS[result] for result in row) for row in results.tolist()]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from pystan_models.analyses.latent_class.model.accuracy import KINDS
 from pystan_models.errors import InputError
 from pystan_models.files import PathLike
 from pystan_models.inference.analysis import Analysis
@@ -22,6 +23,10 @@ def job_for(analysis: Analysis[Any, Any], job: Job, program: PathLike | None) ->
     """The job that this copy of the program can run."""
     if program is None or "n_pooled" in origin(Source.read(program), job.program).data:
         return job
+    if any(c.bounds[0] < 0 for kind in KINDS for c in job.priors[f"{kind}_dependence"]):
+        raise InputError(
+            f"{program} was exported before a covariance could be negative. {_EXPORT_AGAIN}"
+        )
     if not job.data["pooled"]:
         return job
     old = f"{program} was exported before prevalences could be pooled"

@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystan_models.analyses.latent_class.data import Patterns
 from pystan_models.analyses.latent_class.fitted import FittedLatentClass
 from pystan_models.analyses.latent_class.model.accuracy import KINDS
 from pystan_models.analyses.latent_class.model.dependence import Dependence
 from pystan_models.errors import listing
+from pystan_models.inference.analysis import Tables
+from pystan_models.inference.fit import Fit
 from pystan_models.reporting.report import About
+from pystan_models.tables.table import NOT_DONE
 
 _MOST_PRINTED = 20  # pooled prevalences
+_MOST_CROSSED = 1000  # rows of the cross-tabulation
 _SHARES = {
     "prevalence": "the share of people who truly have the disease",
     "mean_prevalence": "the average of these groups' prevalences, each group counting once",
@@ -60,6 +65,14 @@ _ONE_GROUP = (
     "Everyone was taken to be of one population (Joseph, Gyorkos and Coupal 1995).",
     _POOLING["none"][1],
 )
+_CONSTANT_ACCURACY = {
+    "": "Each test's sensitivity and specificity are constant throughout the population.",
+    "complete": "Each test's sensitivity and specificity are constant: the same in all groups, "
+    "whatever their prevalence.",
+    "partial": "Each test's sensitivity and specificity are constant within a group. Between "
+    "groups they vary about a central value, unrelated to prevalence.",
+    "none": "Each test's sensitivity and specificity are constant within a group.",
+}
 _CLASSES = ("diseased", "healthy")
 _PAIRS = (
     "Named pairs of tests had a covariance within each class (Dendukuri and Joseph 2001).",
@@ -92,29 +105,80 @@ def about(fitted: FittedLatentClass) -> About:
         parts.append(_PAIRS if dependence.links else _RANDOM_EFFECT)
     sentences = ["We fitted a Bayesian latent class model, taking true disease as unobserved."]
     sentences += [sentence for sentence, _ in parts]
-    assumptions = [
-        "Each person either has the disease or does not, and all tests aim at that one disease.",
-        "Given disease, tests err independently"
-        + (", apart from the dependence that was modelled." if dependence else "."),
-        "On average, the tests that were done do better than chance in every group.",
-        "Whether a test was done depends on the disease only through results in the table.",
-    ]
-    if pooled:
-        assumptions.append(
-            "Before the results were seen, no pooled group was expected to have more disease than "
-            "another, apart from any covariates."
-        )
     if design["terms"]:
         sentences.append(f"Disease followed a logistic regression on {design['formula']}.")
-        assumptions.append("Covariates affect the risk of disease, but not the tests' accuracy.")
+    if lacking := _with_a_missing_result(fitted.patterns):
+        sentences.append(
+            f"{lacking:,} of {fitted.patterns.count.sum():,} people lacked at least one result; "
+            "each contributed the results that they had."
+        )
     return About(
         "How common is the disease, and how accurate is each test, when none of them is perfect?",
         _SHARES | _OTHERS | _joined_pairs(dependence),
         list(_SHARES),
-        assumptions,
+        _assumptions(fitted, pooled),
         " ".join(sentences),
         [reference for _, reference in parts if reference],
     )
+
+
+def _with_a_missing_result(patterns: Patterns) -> int:
+    return int(patterns.count @ (patterns.results == NOT_DONE).any(axis=1))
+
+
+def _assumptions(fitted: FittedLatentClass, pooled: bool) -> list[str]:
+    dependence, several = fitted.dependence, len(fitted.details["groups"]) > 1
+    said = [
+        "Each person either has the disease or does not, and all tests aim at that one disease.",
+        "Nobody's disease changed between their tests.",
+        "People are independent of one another" + (", given their group." if several else "."),
+        "Given disease, tests err independently"
+        + (", apart from the dependence that was modelled." if dependence else "."),
+        _CONSTANT_ACCURACY[fitted.details["pooling"] if several else ""],
+        "On average, the tests that were done do better than chance in every group.",
+        "Whether a test was done depends on the disease only through results in the table.",
+    ]
+    if pooled:
+        said.append(
+            "Before the results were seen, no pooled group was expected to have more disease than "
+            "another, apart from any covariates."
+        )
+    if dependence.links:
+        priors = fitted.record.priors
+        shares = priors.loc[priors["parameter"].str.match(r"\w+_dependence"), "prior"]
+        if not shares.str.match(r"(Uniform|Fixed)\(-").any():
+            said.append("No dependent pair has a negative covariance.")
+    if dependence and several:
+        said.append("The strength of the dependence is the same in all groups.")
+    if fitted.details["design"]["terms"]:
+        said.append("Covariates affect the risk of disease, but not the tests' accuracy.")
+        said += ["Their odds ratios are the same in all groups."] if several else []
+    return said
+
+
+def tables(fit: Fit[FittedLatentClass], _interval: str, _prob: float) -> Tables:
+    """What STARD-BLCM (Kostoulas et al. 2017) asks of the data: its results, and those missing."""
+    patterns = fit.fitted.patterns
+    words = np.select([patterns.results == 1, patterns.results == 0], ["+", "-"], "missing")
+    names = {f"result_{t}": test for t, test in enumerate(patterns.tests)}  # one may be "people"
+    crossed, heading = pd.DataFrame(words, columns=list(names)), "Cross-tabulation of the results"
+    if len(patterns.groups) > 1 and len(crossed) <= _MOST_CROSSED:
+        crossed.insert(0, "group", np.array(patterns.groups)[patterns.group])
+    elif len(patterns.groups) > 1:
+        heading += ", over all groups"
+    keys = list(crossed)
+    crossed = crossed.assign(people=patterns.count).groupby(keys, sort=False, as_index=False).sum()
+    if len(crossed) > _MOST_CROSSED:
+        heading += f": the {_MOST_CROSSED:,} commonest of {len(crossed):,} patterns"
+        crossed = crossed.nlargest(_MOST_CROSSED, "people")
+    counts = {
+        name: patterns.count @ (patterns.results == code)
+        for name, code in (("positive", 1), ("negative", 0), ("missing", NOT_DONE))
+    }
+    return [
+        (heading, crossed.rename(columns=names)),
+        ("Results and missing results, by test", pd.DataFrame({"test": patterns.tests, **counts})),
+    ]
 
 
 def _accuracy(details: Mapping[str, Any], priors: pd.DataFrame) -> list[tuple[str, str]]:
@@ -141,7 +205,7 @@ def _joined_pairs(dependence: Dependence) -> dict[str, str]:
     joined = np.flatnonzero(np.bincount(cluster)[cluster] > 1)
     return {
         f"{KINDS[k]}_dependence": (
-            f"a pair's weight, from 0 to 1, in the dependence among the {_CLASSES[k]}. Pairs that "
+            f"a pair's weight, up to 1, in the dependence among the {_CLASSES[k]}. Pairs that "
             "share a test are scaled together, so for them it is not a share of the pair's largest "
             f"covariance: read {KINDS[k]}_covariance"
         )

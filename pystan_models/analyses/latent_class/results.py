@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
 from pystan_models.analyses.latent_class import classical, earlier
+from pystan_models.analyses.latent_class import people as by_person
 from pystan_models.analyses.latent_class.checks.agreement import agreement_table
+from pystan_models.analyses.latent_class.data import signs
 from pystan_models.analyses.latent_class.fitted import FittedLatentClass
+from pystan_models.analyses.latent_class.model.accuracy import KINDS
 from pystan_models.analyses.latent_class.sir import Expected, ratio_table
 from pystan_models.errors import InputError
 from pystan_models.inference.analysis import Analysis
@@ -18,10 +21,9 @@ from pystan_models.inference.calls import Run
 from pystan_models.inference.fit import Fit
 from pystan_models.inference.intervals import check_interval, summarise
 from pystan_models.tables.profiles import Profiles, as_profiles
-from pystan_models.tables.table import NOT_DONE
+from pystan_models.tables.reading import TableLike
 
 _MOST_PATTERNS = 20_000
-_SIGNS = {1: "+", 0: "-", NOT_DONE: "."}
 
 
 class LatentClassFit(Fit[FittedLatentClass]):
@@ -98,10 +100,58 @@ class LatentClassFit(Fit[FittedLatentClass]):
                 parts.append(summarise(diseased / (diseased + healthy), interval, prob))
         keys = {
             "group": [patterns.groups[g] for g in patterns.group[order]],
-            "pattern": ["".join(_SIGNS[r] for r in row) for row in patterns.results[order]],
+            "pattern": signs(patterns.results[order]),
             "count": patterns.count[order],
         }
         return pd.DataFrame(keys).join(pd.concat(parts, ignore_index=True))
+
+    def person_probabilities(
+        self, data: TableLike, *, interval: str = "eti", prob: float = 0.95
+    ) -> pd.DataFrame:
+        """Each person's probability of disease, given their group, results and covariates.
+
+        Args:
+            data: The table that was fitted, or other people of the same groups, with its columns.
+            interval, prob: As in `summary`.
+
+        Returns:
+            A row for each of ``data``, with its index: ``row``, its number in the file or its
+            index; ``group`` and ``pattern``, as in `pattern_probabilities`; and ``estimate,
+            median, sd, lower, upper``.
+        """
+        check_interval(interval, prob)
+        self.fitted.uses_expected("The probability of disease")
+        self.fitted.uses_every_pattern("the probability of disease")
+        return by_person.probabilities(self.fitted, data, interval, prob)
+
+    def compare_tests(self, *, interval: str = "eti", prob: float = 0.95) -> pd.DataFrame:
+        """The difference in sensitivity, and in specificity, between each pair of tests.
+
+        Args:
+            interval, prob: As in `summary`.
+
+        Returns:
+            ``quantity, group, test, other_test``; the first's value less the other's, as
+            ``estimate, median, sd, lower, upper``; and ``probability_higher``, that it is above 0.
+            If accuracy is partly pooled, the central values come before the groups' own.
+        """
+        layout, tests = self.fitted.layout, self.fitted.patterns.tests
+        if len(tests) == 1:
+            raise InputError("This fit has one test, so there is none to compare it with.")
+        first, second = np.transpose(list(combinations(range(len(tests)), 2)))
+        central = {f"central_{kind}": [""] for kind in KINDS if layout.partial}
+        parts = []
+        for quantity, groups in (central | dict.fromkeys(KINDS, layout.sets)).items():
+            draws = self.draws(quantity).reshape(-1, len(groups), len(tests))
+            for group, values in zip(groups, draws.swapaxes(0, 1), strict=True):
+                difference = values[:, first] - values[:, second]
+                keys = pd.DataFrame(
+                    [(quantity, group, *pair) for pair in combinations(tests, 2)],
+                    columns=["quantity", "group", "test", "other_test"],
+                )
+                found = keys.join(summarise(difference, interval, prob))
+                parts.append(found.assign(probability_higher=(difference > 0).mean(axis=0)))
+        return pd.concat(parts, ignore_index=True)
 
     def risk(
         self, profiles: Profiles, *, interval: str = "eti", prob: float = 0.95

@@ -53,6 +53,13 @@ COMMANDS = [
                 "Probability of disease for each pattern of results",
                 from_method("pattern_probabilities"),
             ),
+            ExtraTable(
+                "people",
+                "Probability of disease for each row of the table",
+                from_method("person_probabilities", "data"),
+                personal=True,
+            ),
+            ExtraTable("compare-tests", "Differences in accuracy", from_method("compare_tests")),
             ExtraTable("agreement", "Agreement of each pair of tests", from_method("agreement")),
             ExtraTable(
                 "risk",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,9 @@ _Fits = dict[tuple[int, tuple[float, float]], LatentClassFit]
 def reproduce(seed: int, sampler: Sampler) -> Reproduction:
     """Tables II and III, the incidence, the SIRs, Figure 1 and the ranges of the SD prior."""
 
-    def fit(times: int, sd: tuple[float, float] | None) -> LatentClassFit:
+    def fit(
+        times: int, sd: tuple[float, float] | None, prevalences: Literal["none", "partial"] = "none"
+    ) -> LatentClassFit:
         data = datasets.load("lupus")
         if sd is None:  # unpooled groups are independent, and Figure 1 shows one
             data = data[data["cancer_type"] == "haematologic"]
@@ -60,6 +62,7 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
             group="cancer_type",
             count="count",
             pooling="partial" if sd else "none",
+            prevalence_pooling=prevalences,
             priors=dict.fromkeys(["sensitivity_sd", "specificity_sd"], Uniform(*sd)) if sd else {},
             seed=seed,
             sampler=replace(sampler, adapt_delta=sampler.adapt_delta or step),
@@ -71,12 +74,14 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
     figure = pd.concat(_four_models(main[n], unpooled[n], n) for n in _SIZES)
     named = {f"{_SIZES[n]}, SD prior {sd}": fit for (n, sd), fit in fits.items()}
     named |= {f"{_SIZES[n]}, not pooled": fit for n, fit in unpooled.items()}
+    named["pooled prevalences"] = fit(1, paper.SD_RANGES[0], "partial")
     rows = [
         *_table_3(main[1], seed),
         *_figure_1(figure),
         *_sd_ranges(fits),
         *_table_2(main[1], seed),
         *_incidence_and_sir(main[1], seed),
+        *_with_pooling(main[1], named["pooled prevalences"]),
         *Row.convergence(named),
     ]
     citation = paper_of("lupus")
@@ -159,6 +164,27 @@ def _incidence_and_sir(fit: LatentClassFit, seed: int) -> Iterator[Row]:
         "expected cases",
         paper.EXPECTED_CASES,
         "The cohort's person-years by age and sex are not published, so this is taken as printed.",
+    )
+
+
+def _with_pooling(flat: LatentClassFit, pooled: LatentClassFit) -> Iterator[Row]:
+    section = "The paper's flat priors against pooled prevalences"
+    for model, fit in (("flat priors", flat), ("pooled", pooled)):
+        figures = {"incidence": fit.draws("total_prevalence")}
+        ratios = ratio_draws(fit.fitted, paper.EXPECTED_CASES, "registry", paper.PEOPLE)
+        figures |= {f"SIR, {name}": draws[~np.isnan(draws)] for name, draws in ratios.items()}
+        for name, draws in figures.items():
+            for part, value in zip(_PARTS, mean_and_hdi(draws), strict=True):
+                yield Row.not_printed(section, f"{model}: {name}{part}", value)
+    registry = flat.against_reference("registry", people=paper.PEOPLE)["estimate"].iloc[0]
+    rise, left = (fit.draws("total_prevalence").mean() - registry for fit in (flat, pooled))
+    yield Row.contradiction(
+        section,
+        "pooling leaves under half of the rise above the registry's incidence (share)",
+        left / rise,
+        left < rise / 2,
+        reason="The paper puts the rise down to the methods' errors. It comes from its flat "
+        "priors, which add about one case to each of the eight cancer types.",
     )
 
 

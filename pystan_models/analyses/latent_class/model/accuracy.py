@@ -20,7 +20,8 @@ _CENTRAL_PRIOR = LogitNormal(0, 2)
 _SD_PRIOR = Uniform(0.2, 2)
 _FLAT = Beta(1, 1)
 _VOTE_LOG_ODDS = 3  # of disease, for each positive result more than the negative ones
-_TRUST_IN_VOTE = 0.4  # the share of the information that a known truth would give
+_TRUST_IN_VOTE = 0.5  # the share of the information that a known truth would give
+_WORTH_USING = 1  # if no group has more information than this, using it only slows each step
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,16 +113,15 @@ class Layout:
             "set_of": self.set_of + 1,
             "n_central": len(priors["sensitivity"]),
         }
-        _, right, wrong = self.by_vote()
-        guess = np.log((right + 0.5) / (wrong + 0.5))
-        information = right * wrong / np.maximum(right + wrong, 1e-9) * _TRUST_IN_VOTE
+        guess, information = _likelihood_of_logits(*self.by_vote()[1:])
         if prior_only or len(self.patterns.tests) < 3:  # a vote of two says nothing of accuracy
             information *= 0
         varying = self.partial & ~self.each(priors, lambda choice: choice.fixed)
         for k, kind in enumerate(KINDS):
             data |= priors.stan_data(kind, f"{kind}_sd")
             data[f"{kind}_guess"] = guess[k][varying[k]]
-            data[f"{kind}_information"] = information[k][varying[k]]
+            known = information[k][varying[k]]
+            data[f"{kind}_information"] = _TRUST_IN_VOTE * known * (known > _WORTH_USING).any()
         return data
 
     def is_right_way_round(self, point: Mapping[str, Any]) -> bool:
@@ -144,6 +144,19 @@ class Layout:
             values |= priors.start(f"{kind}_sd", sds)
             values[f"{kind}_effect"] = rng.uniform(-1, 1, len(sds) * len(self.sets))
         return values
+
+
+def _likelihood_of_logits(right: Floats, wrong: Floats) -> tuple[Floats, Floats]:
+    """The centre and precision of a normal stand-in for each set's binomial likelihood.
+
+    It is taken at the set's accuracy shrunk towards that of all sets, where the posterior will be.
+    """
+    people = right + wrong
+    overall = (right.sum(axis=2, keepdims=True) + 0.5) / (people.sum(axis=2, keepdims=True) + 1)
+    weight = 1 / (overall * (1 - overall))  # in people, of a prior with SD 1 on the logit scale
+    shrunk = (right + weight * overall) / (people + weight)
+    information = people * shrunk * (1 - shrunk)
+    return logit(shrunk) + (right - people * shrunk) / np.maximum(information, 1e-9), information
 
 
 def scattered(probability: Floats, rng: np.random.Generator) -> Floats:

@@ -1,7 +1,7 @@
 """Which tests err together, and in what way."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, Self
 
@@ -11,8 +11,15 @@ from scipy.sparse.csgraph import connected_components
 from pystan_models.analyses.latent_class.model.accuracy import KINDS
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing
-from pystan_models.inference.distributions import HalfNormal, Uniform
-from pystan_models.inference.priors import NON_NEGATIVE, PROBABILITY, Slot
+from pystan_models.inference.distributions import Fixed, HalfNormal, Prior, Uniform
+from pystan_models.inference.priors import (
+    NON_NEGATIVE,
+    PROBABILITY,
+    Priors,
+    PriorsLike,
+    Range,
+    Slot,
+)
 
 DependenceLike = str | Sequence[tuple[str, str]] | None
 
@@ -83,12 +90,17 @@ class Dependence:
         chosen = [link for link in self.links if link[0] // self.n_tests == KINDS.index(kind)]
         return [":".join(tests[column % self.n_tests] for column in link) for link in chosen]
 
-    def slots(self, tests: list[str]) -> list[Slot]:
+    def slots(self, tests: list[str], given: PriorsLike | None) -> list[Slot]:
+        """A pair's dependence is positive, unless a `Uniform` or `Fixed` prior goes below 0."""
+        signed = [
+            Slot(f"{kind}_dependence", Uniform(0, 1), Range(-1, 1, closed=True), (term,))
+            for kind in KINDS
+            for term in self.terms(kind, tests)
+        ]
         return [
             *(
-                Slot(f"{kind}_dependence", Uniform(0, 1), PROBABILITY, (term,))
-                for kind in KINDS
-                for term in self.terms(kind, tests)
+                c.slot if _goes_below_zero(c.prior) else replace(c.slot, range=PROBABILITY)
+                for c in Priors(signed, given, partial=True).choices
             ),
             *(Slot("dependence_sd", HalfNormal(1), NON_NEGATIVE, (label,)) for label in self.sds),
         ]
@@ -127,6 +139,21 @@ class Dependence:
             "node_at": nodes,
             "node_weight": weights,
         }
+
+
+def _goes_below_zero(prior: Prior) -> bool:
+    return isinstance(prior, Uniform | Fixed) and prior.support[0] < 0
+
+
+def cut_at_zero(priors: Priors) -> list[str]:
+    """A note on the priors that look as if they allowed a negative covariance, and do not."""
+    choices = [choice for kind in KINDS for choice in priors[f"{kind}_dependence"]]
+    if not (cut := [c.slot.key for c in choices if c.prior.support[0] < c.bounds[0]]):
+        return []
+    return [
+        f"The prior for {listing(cut)} is cut off at 0. To allow a negative covariance, give one "
+        "such as Uniform(-1, 1)."
+    ]
 
 
 def _pairs(given: Any, tests: list[str]) -> list[list[int]]:

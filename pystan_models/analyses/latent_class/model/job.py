@@ -61,7 +61,7 @@ class Model:
         slots = [
             *prevalences.slots(),
             *layout.slots(priors),
-            *related.slots(patterns.tests),
+            *related.slots(patterns.tests, priors),
             *(Slot("odds_ratio", _vague_ratio(x, sd), POSITIVE, (term,)) for term, x, sd in terms),
         ]
         return cls(layout, prevalences, rows, related, Priors(slots, priors), certain)
@@ -112,10 +112,11 @@ class Model:
         hierarchical = self.layout.partial or self.prevalences
         few = not hierarchical and len(self.priors.free()) <= _FEW
         draws = 1000 if self.prevalences.pooled.sum() > _MANY else 1500 if self.extended else 2000
+        plain_delta = 0.8 if self.layout.partial else 0.85
         usual = Settings(
             draws=3000 if self.dependence.sds else draws,  # a random effect's SD mixes slowly
             warmup=500 if few else 300,
-            adapt_delta=0.9 if self.extended else 0.85,
+            adapt_delta=0.9 if self.extended or self.prevalences else plain_delta,
             metric="dense_e" if few else "diag_e",
         )
         if on_a_ridge:  # it is curved, which needs smaller steps
@@ -147,7 +148,8 @@ class Model:
         priors, scale = self.priors, np.array(self.rows.design.scale)
         values = self.prevalences.start(priors, rng) | self.layout.start(priors, rng)
         for name in _DEPENDENCE_PRIORS:
-            values |= priors.start(name, [c.quantile(rng.uniform(0.1, 0.4)) for c in priors[name]])
+            weak = [abs(choice.quantile(rng.uniform(0.1, 0.4))) for choice in priors[name]]
+            values |= priors.start(name, weak)
         ratios = priors.start("odds_ratio", np.exp(rng.uniform(-0.2, 0.2, len(scale)) / scale))
         free = [not choice.fixed for choice in priors["odds_ratio"]]
         return values | {"slope": np.log(ratios["odds_ratio_free"]) * scale[free]}
