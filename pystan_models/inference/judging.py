@@ -80,7 +80,7 @@ def _priors(
 
 def headline_figures(fitted: Fitted, rows: pd.DataFrame, at: Ints) -> Figures:
     """These rows of the summary, and their averages over groups, in which small pulls add up."""
-    values = summary_draws(fitted, at)[:, rows.index]
+    values = summary_draws(fitted, at, rows.index.to_numpy())
     varies = np.isfinite(values).all(axis=0) & (values != values[0]).any(axis=0)
     rows, values = rows[varies].reset_index(drop=True), values[:, varies]
     names, columns, effective = element_names(rows), [*values.T], [*rows["ess_bulk"]]
@@ -93,10 +93,12 @@ def headline_figures(fitted: Fitted, rows: pd.DataFrame, at: Ints) -> Figures:
     return Figures(names, np.transpose(columns), np.fmin(effective, len(at)))
 
 
-def summary_draws(fitted: Fitted, at: Ints) -> Floats:
-    """The draws of each row of the summary, shaped (draw, row)."""
-    shown = [fitted.draws(o.variable)[at] for o in fitted.record.outputs if o.in_summary]
-    return np.hstack([draws.reshape(len(draws), -1) for draws in shown])
+def summary_draws(fitted: Fitted, at: Ints, rows: Ints | None = None) -> Floats:
+    """The draws of each row of the summary, or of these rows, shaped (draw, row)."""
+    shown = [fitted.draws(o.variable) for o in fitted.record.outputs if o.in_summary]
+    columns = [column for draws in shown for column in draws.reshape(len(draws), -1).T]
+    wanted = [columns[k][at] for k in (range(len(columns)) if rows is None else rows)]
+    return np.reshape(wanted, (len(wanted), len(at))).T
 
 
 def prior_draws(fitted: Fitted, job: Job, name: str) -> list[tuple[Choice, Floats]] | None:
