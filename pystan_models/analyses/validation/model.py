@@ -265,7 +265,7 @@ def _settings(counts: Counts, variables: list[Ints]) -> tuple[Settings, Settings
     n_strata = len(counts.people)
     if n_strata >= 50:
         # Among thousands of R-hats, a shorter run would fail one by chance; but draws take memory.
-        draws = 1500 if n_strata < 800 else 1300
+        draws = 1500 if n_strata < 800 else 1200
         adapt_delta = 0.8 if variables or n_strata < 300 else 0.7
         usual = Settings(draws=draws, warmup=500, adapt_delta=adapt_delta)
         return usual, replace(usual, warmup=100, adapt_delta=0.8)
