@@ -50,6 +50,8 @@ class Running:
         if release != releases(job.program)[-1]:
             every = with_retired(job.program.name, data)
             data = {name: every[name] for name in release.data}
+        elif source.fingerprint == release.fingerprint:
+            data |= job.unedited
         if source.fingerprint != release.fingerprint and GIVE_EXPECTED.name in data:
             data[GIVE_EXPECTED.name] = 1  # however many: no formula can be trusted to stand in
         return cls(source, release, {**data, **extra}, extra)

@@ -1,6 +1,6 @@
 """`Job`: a program with its data, ready to be run or exported."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,11 @@ class Job:
         rows: Whatever the fit's checks need of the data. It stays in memory, and is never saved.
         is_good_start: Given all the variables at a start by the mode, whether a chain may begin
             there. If not, it begins at a point of ``start``.
+        unedited: Tuning that replaces that in ``data`` when the bundled program runs as it is. It
+            is for a change of variable that could mislead whoever edits a copy.
+        shortcuts: Gives changes to the data that make the program quicker and nearly the same,
+            each after its description, the roughest first. The first to pass `Shortcut.error`
+            is used. The program must draw no random numbers.
         call: The arguments that made the job; `Analysis.prepare` fills it in.
     """
 
@@ -51,6 +56,8 @@ class Job:
     expected: Sequence[Output] = ()
     rows: Any = None
     is_good_start: Callable[[Values], bool] | None = None
+    unedited: Values = field(default_factory=dict)
+    shortcuts: Callable[[], Iterable[tuple[str, Values]]] = tuple
     call: Call | None = None
 
     def __post_init__(self) -> None:

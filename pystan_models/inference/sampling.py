@@ -10,17 +10,18 @@ from pystan_models.inference import edits, progress
 from pystan_models.inference.analysis import Analysis
 from pystan_models.inference.calls import Run
 from pystan_models.inference.declarations import MOST_EXPECTED
-from pystan_models.inference.diagnostics import diagnose
+from pystan_models.inference.diagnostics import Diagnostics, diagnose
 from pystan_models.inference.edits import Running
 from pystan_models.inference.engines import find_engine
 from pystan_models.inference.engines.base import Draws, Engine
-from pystan_models.inference.finishing import Chains, finish
+from pystan_models.inference.finishing import Chains, Finished, finish
 from pystan_models.inference.fitted import Likelihood
 from pystan_models.inference.job import Job
 from pystan_models.inference.obstacles import obstacle
 from pystan_models.inference.outputs import Output
 from pystan_models.inference.record import Record, provenance
 from pystan_models.inference.sampler import Sampler, Settings, choose_seed
+from pystan_models.inference.shortcuts import MOST_ERROR, shortcuts
 
 _CLIMBS = 3  # to the mode, so that a second one may be found
 _KEEPS_METRIC = 150  # Stan adapts no metric in a warm-up shorter than this
@@ -37,11 +38,8 @@ def sample(analysis: Analysis[Any, Any], job: Job, **run: Unpack[Run]) -> Record
     engine = find_engine(sampler.engine, source, progress.wanted(sampler.progress))
 
     began = time.perf_counter()
-    chains, settings, start = _warm_chains(job, running, engine, sampler, seed)
-    given = [name for name in asdict(settings) if getattr(sampler, name) is not None]
-    last = finish(
-        chains, settings, given, lambda raw, used: diagnose(raw, _label(job, running, raw)[0], used)
-    )
+    given = [name for name in asdict(Settings()) if getattr(sampler, name) is not None]
+    last, course, remarks = _run(job, running, engine, sampler, seed, given)
     seconds = time.perf_counter() - began
 
     raw, checks = last.draws, last.diagnostics
@@ -64,7 +62,7 @@ def sample(analysis: Analysis[Any, Any], job: Job, **run: Unpack[Run]) -> Record
         sampler=asdict(last.settings),
         sampler_given=given,
         remedies=last.remedies,
-        warm_start=start,
+        **course,
         seconds=round(seconds, 3),
         priors=dict(zip(priors["parameter"], priors["prior"], strict=True)),
         prior_only=prior_only,
@@ -76,9 +74,34 @@ def sample(analysis: Analysis[Any, Any], job: Job, **run: Unpack[Run]) -> Record
         expected_outputs=[output.variable for output in expected],
         **({"arguments": job.call.saved_options()} if job.call else {}),
     )
-    study = replace(job.study, notes=[*job.study.notes, *notes])
+    study = replace(job.study, notes=[*job.study.notes, *notes, *remarks])
     record = Record(study, traced, checks, draws, kept, priors, source.code)
     return edits.reviewed(analysis, job, running, engine, record) if running.edited else record
+
+
+def _run(
+    job: Job, running: Running, engine: Engine, sampler: Sampler, seed: int, given: list[str]
+) -> tuple[Finished, dict[str, Any], list[str]]:
+    """The run on the first shortcut that holds, or on the exact data; its provenance and notes."""
+
+    def check(raw: Draws, used: Settings) -> Diagnostics:
+        return diagnose(raw, _label(job, running, raw)[0], used)
+
+    refused = list[str]()
+    for shortcut in shortcuts(job, running, engine):
+        chains, settings, start = _warm_chains(job, shortcut.quick, engine, sampler, seed)
+        if not shortcut.is_promising(chains.inits):
+            continue
+        last = finish(chains, settings, given, check)
+        if (error := shortcut.error(last.draws)) <= MOST_ERROR:
+            used = {"method": shortcut.method, "error": round(error, 5)}
+            course = {"warm_start": start, "approximation": used}
+            return replace(last, remedies=refused + last.remedies), course, [shortcut.note(error)]
+        refused.append(f"again with more than {shortcut.method}")
+        del last
+    chains, settings, start = _warm_chains(job, running, engine, sampler, seed)
+    last = finish(chains, settings, given, check)
+    return replace(last, remedies=refused + last.remedies), {"warm_start": start}, []
 
 
 def _warm_chains(

@@ -54,6 +54,11 @@ class Draws:
     statistics: dict[str, Floats]
     inverse_metrics: Sequence[Floats] | None = None
 
+    def at(self, chain: int, draw: int) -> Values:
+        """Every variable at one draw, and the log density as ``lp__``."""
+        values = {**self.variables, "lp__": self.statistics["lp"]}
+        return {name: x[chain, draw] for name, x in values.items()}
+
     def followed_by(self, later: Self) -> Self:
         """Both runs of the same chains, end to end. It empties ``later``, to save memory."""
 
@@ -122,4 +127,8 @@ class Engine(Protocol):
 
     def log_densities(self, source: Source, data: Values, points: Sequence[Values]) -> Floats:
         """The log density at each point."""
+        ...
+
+    def values_at(self, source: Source, data: Values, points: Sequence[Values]) -> list[Values]:
+        """Every variable at each point, and the log density as ``lp__``."""
         ...

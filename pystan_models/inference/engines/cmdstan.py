@@ -167,6 +167,11 @@ class CmdStanEngine:
     def log_densities(self, source: Source, data: Values, points: Sequence[Values]) -> Floats:
         return np.array([row[0] for row in self._log_prob(source, data, points)])
 
+    def values_at(self, source: Source, data: Values, points: Sequence[Values]) -> list[Values]:
+        still = Settings(chains=len(points), draws=1, warmup=0, max_treedepth=1, parallel_chains=1)
+        draws = self.sample(source, data, points, 1, still, False, Tuning(step_size=1e-10))
+        return [draws.at(chain, 0) for chain in range(len(points))]
+
     def _log_prob(self, source: Source, data: Values, points: Sequence[Values]) -> list[Floats]:
         """The log density and gradient at each. cmdstanpy's method would not say why one failed."""
         command = [_model(self.executable(source)).exe_file, "log_prob"]

@@ -114,6 +114,13 @@ class EmbeddedEngine:
         except RuntimeError as error:
             raise EngineError(source.relocate(str(error))) from None
 
+    @thread_safe
+    def values_at(self, source: Source, data: Values, points: Sequence[Values]) -> list[Values]:
+        model = build(source, data)
+        # One at a time, as each chain holds a copy of the model.
+        each = [unconstrain(model, source, point)[None] for point in points]
+        return [constrain(model, source, point, 1)[0] for point in each]
+
 
 @functools.lru_cache(maxsize=16)
 def _compile(code: str) -> str:
@@ -183,8 +190,8 @@ def constrain(model: Any, source: Source, points: Floats | int, seed: int) -> li
         )
     except RuntimeError as error:
         raise EngineError(f"Stan could not sample: {source.relocate(str(error))}") from None
-    values = _draws(fit).variables
-    return [{name: x[chain, 0] for name, x in values.items()} for chain in range(chains)]
+    draws = _draws(fit)
+    return [draws.at(chain, 0) for chain in range(chains)]
 
 
 def _draws(fit: Any) -> Draws:
