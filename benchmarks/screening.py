@@ -1,6 +1,6 @@
 """The screening model's speed, on synthetic cohorts like that of Jiang 2014.
 
-python benchmarks/screening.py [gradient] [fit] [jags]
+python benchmarks/screening.py [fit] [gradient] [error] [jags]
 """
 
 import argparse
@@ -68,20 +68,22 @@ def gradient(_):
     """CPU time per gradient: the median of rounds that take each program in turn."""
     models = {}
 
-    def add(name, cohort, per_person=False, **options):
+    def add(name, cohort, **options):
         job = SCREENING.prepare(cohort, TESTS, "cancer", **MODEL, **options)
-        source = per_person_program(job) if per_person else Source.read(job.program.path)
-        model = build(source, job.data | (by_person(job, cohort) if per_person else {}))
-        cells = len(cohort) if per_person else job.data["n_cells"]
-        models[name] = model, unconstrain(model, source, job.inits(1, 1)[0]), cells
+        source, start = Source.read(job.program.path), job.inits(1, 1)[0]
+        quick = job.program.check(job.data | next(iter(job.shortcuts()))[1])
+        programs = {"default": (source, quick), "exact": (source, job.data)}
+        if not models:
+            programs["per person"] = per_person_program(job), job.data | by_person(job, cohort)
+        for sums, (program, data) in programs.items():
+            model = build(program, data)
+            cells = data.get("n_people", data["n_cells"])
+            models[name, sums] = model, unconstrain(model, program, start), cells
 
     cohort = psm.simulate_screening(PEOPLE, seed=1)
-    add("collapsed", cohort)
-    add("per person", cohort, per_person=True)
-    add("ten times the women", psm.simulate_screening(10 * PEOPLE, seed=1))
-    add("age in five-year bands", cohort.assign(age=cohort["age"] // 5 * 5))
+    add("age in years", cohort)
     add("exact age", psm.simulate_screening(PEOPLE, exact_age=True, seed=1))
-    add("dependence, 15 nodes", cohort, dependence=True)
+    add("dependence", cohort, dependence=True)
     times = {name: [] for name in models}
     for _ in range(15):
         for name, (model, point, _) in models.items():
@@ -90,18 +92,26 @@ def gradient(_):
             for _ in range(5):
                 model.log_prob_grad(point)
             times[name].append((time.process_time() - began) / 5)
-    base = np.median(times["collapsed"])
-    for name, seconds in times.items():
-        took, cells = np.median(seconds), models[name][2]
-        print(f"{name:24} {cells:9,} cells {1000 * took:8.2f} ms {took / base:6.2f} times")
-    one, other = (models[n][0].log_prob_grad(models[n][1])[0] for n in ("collapsed", "per person"))
-    print(f"Log density: collapsed {one:.6f}, per person {other:.6f}")
+    for name, (model, point, cells) in models.items():
+        took, density = 1000 * np.median(times[name]), model.log_prob_grad(point)[0]
+        print(f"{', '.join(name):26} {cells:9,} cells {took:8.2f} ms, log density {density:.6f}")
+
+
+def error(given):
+    """The shortcut that default fits take, and its error in posterior SDs."""
+    cohort = psm.simulate_screening(50_000, exact_age=True, seed=given.seed)
+    cohort["bmi"] = np.random.default_rng(given.seed).lognormal(3.2, 0.17, len(cohort))
+    sampler = psm.Sampler(given.engine, draws=250, parallel_chains=1)
+    for formula in ("age + density", "age + I(age**2)", "age + bmi", "bs(age, df=4)"):
+        options = {"formula": formula, "seed": given.seed, "sampler": sampler, "verdict": False}
+        found = psm.fit_screening(cohort, TESTS, "cancer", **options).provenance
+        print(f"{formula:20}", found.get("approximation", "exact"), *found["remedies"])
 
 
 def fit(given):
     """The whole cohort with the default settings."""
-    cohort = psm.simulate_screening(PEOPLE, seed=given.seed)
-    sampler = psm.Sampler(engine=given.engine)
+    cohort = psm.simulate_screening(PEOPLE, exact_age=given.exact_age, seed=given.seed)
+    sampler = psm.Sampler(given.engine, parallel_chains=1)
     run = timed(
         lambda: psm.fit_screening(
             cohort, TESTS, "cancer", **MODEL, seed=given.seed, sampler=sampler
@@ -114,6 +124,7 @@ def fit(given):
     covered = known["truth"].between(known["lower"], known["upper"]).sum()
     worst = ((known["estimate"] - known["truth"]) / known["sd"]).abs().max()
     print(result.description, result.diagnostics, sep="\n")
+    print({name: result.provenance.get(name) for name in ("approximation", "remedies")})
     print(f"{float(result.idata.sample_stats['n_steps'].mean()):.1f} leapfrog steps an iteration")
     print(
         f"{covered} of {len(known)} true values in their 95% intervals; worst {worst:.1f} SDs off"
@@ -125,9 +136,10 @@ def fit(given):
 
 def against_jags(given):
     """Effective draws per CPU second, warm-up included. JAGS starts at one of our draws."""
-    cohort = psm.simulate_screening(given.jags_people, seed=given.seed)
+    truth = {"baseline_prevalence": 0.05}  # so that a cohort that JAGS can manage has some cancers
+    cohort = psm.simulate_screening(given.jags_people, truth=truth, seed=given.seed)
     job = SCREENING.prepare(cohort, TESTS, "cancer", **MODEL)
-    sampler = psm.Sampler(engine=given.engine)
+    sampler = psm.Sampler(given.engine, parallel_chains=1)
     options = {**MODEL, "seed": given.seed, "sampler": sampler}
     ours = timed(lambda: psm.fit_screening(cohort, TESTS, "cancer", **options))
     result, data, person = ours.result, job.data, by_person(job, cohort)
@@ -159,31 +171,39 @@ def against_jags(given):
         "volume_sd": data["detection_odds_ratio_prior"][-1, 2],
     }
     kept = given.jags_draws
-    theirs = jags(HERE / "screening.bug", jags_data, [start], list(draws), kept // 4, kept)
+    theirs = jags(HERE / "screening.bug", jags_data, [start], list(draws), kept // 10, kept)
 
     chains = result.provenance["sampler"]["chains"]
     own = bulk_ess({name: x.reshape(chains, len(x) // chains, -1) for name, x in draws.items()})
     table = pd.DataFrame({"ess": own, "jags_ess": bulk_ess(theirs.result)})
     table["ratio_per_cpu_second"] = table["ess"] / ours.cpu / (table["jags_ess"] / theirs.cpu)
-    table["first_mean"] = [x.reshape(len(x), -1)[:, 0].mean() for x in draws.values()]
-    table["jags_first_mean"] = [x[:, :, 0].mean() for x in theirs.result.values()]
+    gaps = []
+    for name, x in draws.items():  # JAGS lists elements with the first index fastest
+        own, other = x.T.reshape(-1, len(x)).T, theirs.result[name][0]
+        error = own.std(axis=0) * np.sqrt((1 / table.loc[name, ["ess", "jags_ess"]]).sum())
+        gaps.append(np.max(abs(own.mean(axis=0) - other.mean(axis=0)) / error))
+    table["largest_gap_in_errors"] = gaps
     print(table.round(3).to_string())
     for name, run, column in (("Ours", ours, "ess"), ("JAGS", theirs, "jags_ess")):
         rate = table[column].min() / run.cpu
-        print(f"{name}: {run.wall:.0f} s wall, {run.cpu:.0f} s CPU, least ESS {rate:.3g} a second")
+        print(
+            f"{name}: {run.cpu:.1f} s CPU, least ESS {table[column].min():.0f}, {rate:.3g} a second"
+        )
     print(f"Ratio: {table['ess'].min() / ours.cpu / (table['jags_ess'].min() / theirs.cpu):,.0f}")
 
 
-PARTS = {"fit": fit, "gradient": gradient, "jags": against_jags}  # the first sets the peak memory
+# The first sets the peak memory.
+PARTS = {"fit": fit, "gradient": gradient, "error": error, "jags": against_jags}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--engine", default="embedded", help="for fit and jags")
+    parser.add_argument("--exact-age", action="store_true", help="for fit")
     parser.add_argument("--save", help="a file to keep the full fit in")
-    parser.add_argument("--jags-people", type=int, default=PEOPLE // 10)
-    parser.add_argument("--jags-draws", type=int, default=1000)
+    parser.add_argument("--jags-people", type=int, default=1000)
+    parser.add_argument("--jags-draws", type=int, default=8000)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")

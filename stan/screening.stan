@@ -14,6 +14,9 @@
  *   a cell     is a pattern with a post for each test;
  *   a case     is a cell with a set of results, for people whose cancer was recorded;
  *   a unit     is one site or examiner under one test, and a batch is a test's sites or examiners.
+ *
+ * For speed, a large fit of this program as it is may share people among a few values of each
+ * continuous covariate, and then checks the result. An export or an edited copy gets the true counts.
  */
 functions {
   #include functions/priors.stan
@@ -48,9 +51,11 @@ transformed parameters {
   vector[1] missed_diagnosed
     = with_fixed(missed_diagnosed_free, missed_diagnosed_free_at, missed_diagnosed_prior);
   vector[n_batches] false_positive_sd
-    = with_fixed(false_positive_sd_free, false_positive_sd_free_at, false_positive_sd_prior);
+    = softened(with_fixed(false_positive_sd_free, false_positive_sd_free_at,
+                          false_positive_sd_prior), false_positive_softness);
   vector[n_batches] detection_sd
-    = with_fixed(detection_sd_free, detection_sd_free_at, detection_sd_prior);
+    = softened(with_fixed(detection_sd_free, detection_sd_free_at, detection_sd_prior),
+               detection_softness);
   vector[n_batches] correlation
     = with_fixed(correlation_free, correlation_free_at, correlation_prior);
   vector[dependence] dependence_sd
@@ -83,7 +88,9 @@ transformed parameters {
     detection_effect = expected + spread_left .* score_left;
     effects_density = std_normal_lpdf(score) + std_normal_lpdf(score_left)
                       + log_jacobian_of_scores(spread, false_positive_information)
-                      + log_jacobian_of_scores(spread_left, detection_information);
+                      + log_jacobian_of_scores(spread_left, detection_information)
+                      + log_jacobian_of_softened(false_positive_sd, false_positive_softness)
+                      + log_jacobian_of_softened(detection_sd, detection_softness);
   }
 
   // For speed alone, the intercepts move with the cancers that go unrecorded.

@@ -4,9 +4,9 @@ int<lower=1> n_tests;                                     // tests
 int<lower=1> n_patterns;                                  // distinct values of the person's covariates
 int<lower=1> n_terms;                                     // the person's terms, and the intercept
 matrix[n_patterns, n_terms] terms;                        // 1, then each term less its baseline
-vector<lower=0>[n_patterns] pattern_people;               // people
-vector<lower=0>[n_patterns] pattern_cancers;              // recorded cancers
-vector<lower=0>[n_patterns * n_tests] pattern_false_positives;  // false positives, test by test
+vector[n_patterns] pattern_people;                        // people
+vector[n_patterns] pattern_cancers;                       // recorded cancers
+vector[n_patterns * n_tests] pattern_false_positives;     // false positives, test by test
 real<lower=0> interval_cancers;                           // recorded cancers with no positive result
 int<lower=1> n_posts;                                     // distinct sets of test, examiner and site
 int<lower=0> n_post_terms;                                // site and examiner terms, over all tests
@@ -17,13 +17,13 @@ vector<lower=0>[n_posts] post_false_positives;            // false positives
 int<lower=1> n_readings;                                  // patterns at posts, and a last one for a test not done
 array[n_readings] int<lower=1, upper=n_patterns * n_tests> reading_pattern;  // the pattern, under its test
 array[n_readings] int<lower=1, upper=n_posts + 1> reading_post;  // the post
-vector<lower=0>[n_readings] reading_no_cancer;            // people with no recorded cancer
+vector[n_readings] reading_no_cancer;                     // people with no recorded cancer
 int<lower=1> n_cells;                                     // patterns with a post for each test
 array[n_cells] int<lower=1, upper=n_patterns> cell_pattern;  // the pattern
 array[n_tests, n_cells] int<lower=1, upper=n_readings> cell_reading;  // each test's reading
 matrix<lower=0, upper=1>[n_cells, n_tests] cell_tested;   // 1 where a test was done
-vector<lower=0>[n_cells] cell_screened;                   // people who had any test
-vector<lower=0>[n_cells] cell_clear;                      // people with no positive result or recorded cancer
+vector[n_cells] cell_screened;                            // people who had any test
+vector[n_cells] cell_clear;                               // people with no positive result or recorded cancer
 int<lower=1> n_cases;                                     // cells with results, among recorded cancers
 array[n_tests, n_cases] int<lower=1, upper=n_readings> case_reading;  // each test's reading
 matrix<lower=0, upper=1>[n_cases, n_tests] case_positive;  // 1 where positive
@@ -89,8 +89,10 @@ vector[dependence_sd_n_free] dependence_sd_upper;         //   their upper bound
 matrix[n_units, n_coefficients] unit_terms;               // for unit_scores: a unit's mean terms
 vector[n_units] false_positive_unit_guess;                //   its crude log odds
 vector<lower=0>[n_units] false_positive_information;      //   their precision
+vector<lower=0>[n_batches] false_positive_softness;       //   for softened: of their SDs
 vector[n_units] detection_unit_guess;                     //   its crude log odds
 vector<lower=0>[n_units] detection_information;           //   their precision
+vector<lower=0>[n_batches] detection_softness;            //   for softened: of their SDs
 int<lower=0> n_unit_sites;                                //   the most sites kept for an examiner
 array[n_unit_sites, n_units] int<lower=1, upper=n_units> unit_site;  //   an examiner's sites
 matrix[n_units, n_unit_sites] unit_site_share;            //   of their people

@@ -38,17 +38,15 @@ real recorded_cancers(data vector cancers, data vector people, vector log_odds) 
 real results_with_cancer(data vector people, data matrix positive, data array[,] int reading,
                          vector false_positive_odds, vector detection_odds,
                          vector person_odds_ratio, data vector weight) {
-  vector[rows(people)] chance = rep_vector(0, rows(people));
-  for (k in 1:rows(weight)) {
-    vector[rows(people)] at_node = rep_vector(weight[k], rows(people));
-    for (t in 1:cols(positive)) {
-      vector[rows(people)] negative = inv((1 + false_positive_odds[reading[t]])
-                                          .* (1 + person_odds_ratio[k] * detection_odds[reading[t]]));
-      at_node .*= positive[:, t] + (1 - 2 * positive[:, t]) .* negative;
-    }
-    chance += at_node;
+  matrix[rows(people), rows(weight)] at_node = rep_matrix(1, rows(people), rows(weight));
+  for (t in 1:cols(positive)) {
+    // A negative result has the chance (1 - q)(1 - r), and a positive one has 1 less that.
+    vector[rows(people)] pass = (1 - 2 * positive[:, t]) ./ (1 + false_positive_odds[reading[t]]);
+    at_node .*= rep_matrix(positive[:, t], rows(weight))
+                + rep_matrix(pass, rows(weight))
+                  ./ (1 + detection_odds[reading[t]] * person_odds_ratio');
   }
-  return dot_product(people, log(chance));
+  return dot_product(people, log(at_node * weight));
 }
 
 /**
@@ -61,17 +59,29 @@ real results_without_cancer(data vector people, vector odds, data vector pattern
          - dot_product(people, log(1 + odds));
 }
 
-/** Each cell's `cancers` times prod(1 - r) over its tests, averaged over the person's effect. */
+/**
+ * Each cell's `cancers` times prod(1 - r) over its tests, averaged over the person's effect.
+ *
+ * 1 / prod(1 - r) is prod(1 + odds * ratio), a polynomial in the person's odds ratio. So a cell's
+ * coefficients are found once, and one matrix product gives its value at every node.
+ */
 vector undetected(vector cancers, data array[,] int reading, vector detection_odds,
                   vector person_odds_ratio, data vector weight) {
   if (rows(weight) == 1) {
     return cancers ./ over_tests(1 + detection_odds, reading);
   }
-  vector[rows(cancers)] share = rep_vector(0, rows(cancers));
-  for (k in 1:rows(weight)) {
-    share += weight[k] ./ over_tests(1 + person_odds_ratio[k] * detection_odds, reading);
+  matrix[rows(cancers), size(reading) + 1] coefficient
+    = rep_matrix(1, rows(cancers), size(reading) + 1);
+  matrix[size(reading) + 1, rows(weight)] power = rep_matrix(1, size(reading) + 1, rows(weight));
+  for (t in 1:size(reading)) {
+    vector[rows(cancers)] odds = detection_odds[reading[t]];
+    coefficient[:, t + 1] = odds .* coefficient[:, t];
+    for (j in 2:t) {
+      coefficient[:, t + 2 - j] += odds .* coefficient[:, t + 1 - j];
+    }
+    power[t + 1] = power[t] .* fmin(person_odds_ratio, 1e20)';  // capped, so as not to overflow
   }
-  return cancers .* share;
+  return cancers .* ((1 ./ (coefficient * power)) * weight);
 }
 
 /** For each cell, the product of a value at each of its tests' readings. */
@@ -170,6 +180,25 @@ vector unit_scores(vector raw, vector explained, vector expected, vector spread,
 
 real log_jacobian_of_scores(vector spread, data vector information) {
   return -0.5 * sum(log(1 + information .* square(spread)));
+}
+
+/**
+ * SDs on the softplus scale: the sampler moves the log of one below 1 / softness, and the SD itself
+ * above that. On the log scale alone, an SD that may be near 0 has a long tail and a steep side.
+ * Softness 0 leaves an SD as it is, and is what an export or an edited copy is given.
+ */
+vector softened(vector spread, data vector softness) {
+  vector[rows(spread)] soft = spread;
+  for (k in 1:rows(softness)) {
+    if (softness[k] > 0) {
+      soft[k] = log1p(softness[k] * spread[k]) / softness[k];
+    }
+  }
+  return soft;
+}
+
+real log_jacobian_of_softened(vector soft, data vector softness) {
+  return -dot_product(softness, soft);
 }
 
 /**

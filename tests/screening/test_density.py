@@ -11,6 +11,8 @@ from screening import twin
 
 import pystan_models as psm
 from pystan_models.analyses.screening.api import SCREENING
+from pystan_models.analyses.screening.model.crude import softness
+from pystan_models.inference.edits import Running
 from pystan_models.inference.engines.embedded import build, unconstrain
 from pystan_models.inference.outputs import element_names
 from pystan_models.inference.source import Source
@@ -97,8 +99,11 @@ def model_of(people, options):
 class Program:
     """A job's log density, and its outputs by name, at points on the sampler's scale."""
 
-    def __init__(self, people, **options):
-        self.job = SCREENING.prepare(people, cancer="cancer", count="n", **options)
+    def __init__(self, people, softened=False, **options):
+        self.job = job = SCREENING.prepare(people, cancer="cancer", count="n", **options)
+        if softened:
+            self.job = replace(job, data=job.data | softness(job.rows, job.priors, job.data))
+            assert self.job.data["detection_softness"].all()
         source = Source.read(self.job.program.path)
         self.model = build(source, self.job.data)
         self.prior = build(source, replace(self.job, data=self.job.data | {"prior_only": 1}).data)
@@ -159,8 +164,8 @@ def stated_log_prior(value, wishart):
     return total
 
 
-@pytest.mark.parametrize("wishart", [False, True])
-def test_the_samplers_coordinates_leave_the_prior_as_stated(people, wishart):
+@pytest.mark.parametrize(("wishart", "softened"), [(False, False), (True, False), (False, True)])
+def test_the_samplers_coordinates_leave_the_prior_as_stated(people, wishart, softened):
     """Crude figures shift and scale the coordinates. A numerical Jacobian must undo all of that."""
     priors = {"missed_diagnosed": psm.Beta(4, 2), "baseline_detection[cbe]": psm.Uniform(0.1, 0.6)}
     for kind in ("cancer", "false_positive", "detection"):
@@ -170,6 +175,7 @@ def test_the_samplers_coordinates_leave_the_prior_as_stated(people, wishart):
     priors |= {name: psm.screening_priors()[name] for name in spreads if wishart}
     program = Program(
         people,
+        softened,
         **{"tests": TESTS[:2], "examiners": [None, "nurse"], "site": "site", "priors": priors},
         **{"formula": "density", "site_formula": "log(volume)", "dependence": True},
     )
@@ -192,3 +198,14 @@ def test_counted_rows_in_any_order_give_the_same_program_as_people(people):
     listed = people.loc[people.index.repeat(people["n"])].sample(frac=1, random_state=1)
     for name, value in SCREENING.prepare(listed, **options).data.items():
         np.testing.assert_allclose(value, counted[name], rtol=1e-6, atol=1e-9, err_msg=name)
+
+
+def test_only_the_bundled_program_softens_sds_and_never_a_bounded_one(tmp_path):
+    women = psm.simulate_screening(3000, sites=2, examiners=[250, 250], seed=1)
+    priors = {"detection_sd[cbe]": psm.Uniform(0.1, 1), "false_positive_sd[cbe]": psm.Fixed(0.3)}
+    job = SCREENING.prepare(women, TESTS[:2], "cancer", examiners=STAFF[:2], priors=priors)
+    edited = job.export(tmp_path)[0]
+    edited.write_text(edited.read_text().replace("real ppv;", "real one = 1; real ppv;"))
+    for name in ("false_positive_softness", "detection_softness"):
+        assert list(Running.of(job, None, None).data[name] > 0) == [True, False]
+        assert not Running.of(job, edited, None).data[name].any()

@@ -62,6 +62,7 @@ def fit_screening(
     count: str | None = None,
     dependence: bool = False,
     quadrature_points: int = 15,
+    exact: bool = False,
     preset: Literal["realistic", "pessimistic"] | None = None,
     priors: PriorsLike | None = None,
     prior_only: bool = False,
@@ -86,6 +87,8 @@ def fit_screening(
             test misses is more often missed by the others.
         quadrature_points: The nodes over which that effect is integrated, also called ``nodes``.
             The fit says if they are too few.
+        exact: Sum over every person's own covariates and every node. By default a large fit uses
+            a quicker approximation, if a check against those sums finds its error negligible.
         preset: "realistic" or "pessimistic" replaces the default priors by `screening_priors`,
             taking the first test as mammography and the second as the breast examination.
         priors: Priors by name: ``baseline_prevalence``, ``baseline_false_positive``,
@@ -94,8 +97,9 @@ def fit_screening(
             ``detection_sd``, ``correlation`` and ``dependence_sd``. Labels narrow one, as in
             ``"detection_sd[cbe,site]"``.
     """
-    if dependence not in (True, False):
-        raise InputError(f"dependence must be True or False, not {dependence!r}.")
+    for name, switch in (("dependence", dependence), ("exact", exact)):
+        if switch not in (True, False):
+            raise InputError(f"{name} must be True or False, not {switch!r}.")
     nodes = whole_number("quadrature_points", quadrature_points, 3, MOST_NODES)
     cohort = read_cohort(
         data, tests, cancer, examiners, site, formula, examiner_formula, site_formula, count
@@ -113,7 +117,7 @@ def fit_screening(
         [*cohort.notes, *review.remarks(counts)],
         [] if prior_only else review.cautions(counts, chosen),
     )
-    return model.job(counts, chosen, study, prior_only)
+    return model.job(counts, chosen, study, prior_only, exact)
 
 
 def _describe(counts: Counts, dependence: bool) -> str:

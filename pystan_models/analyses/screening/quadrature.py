@@ -14,6 +14,12 @@ def normal_nodes(n: int) -> tuple[Floats, Floats]:
     return nodes, weights / weights.sum()
 
 
+def without_tails(nodes: Floats, weights: Floats, least: float) -> tuple[Floats, Floats]:
+    """The nodes that weigh at least so much. The outermost take the weight of those beyond."""
+    kept = np.flatnonzero(weights >= least)
+    return nodes[kept], np.add.reduceat(weights, [0, *kept[1:]])
+
+
 def nodes_for(sd: Floats) -> tuple[Floats, Floats]:
     """Enough nodes to average a logistic curve to about four figures, at these draws of an SD."""
     large = float(np.quantile(sd, 0.99))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, check_choice, listing
@@ -110,7 +111,10 @@ class Level:
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """The table's rows that stand for at least one person. ``terms`` are less the baseline's."""
+    """The table's rows that stand for at least one person.
+
+    ``terms`` are less the baseline's, and ``columns`` are what the formula made them from.
+    """
 
     source: str
     tests: list[str]
@@ -119,6 +123,7 @@ class Cohort:
     count: Ints
     covariates: Covariates
     terms: Floats
+    columns: dict[str, pd.Series]
     sites: Level
     examiners: list[Level]
     rows: int
@@ -190,8 +195,9 @@ def read_cohort(
             "often as those that screening missed."
         )
     kept = results[real], found[real], counts[real]
+    used = {name: values[real] for name, values in covariates.design.frame_of(table).items()}
     return Cohort(
-        table.source, tests, *kept, covariates, terms[real], sites, staff, len(table), notes
+        table.source, tests, *kept, covariates, terms[real], used, sites, staff, len(table), notes
     )
 
 

@@ -1,5 +1,6 @@
 """The job of stan/screening.stan: its data, outputs, starting values and sampler settings."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,10 +8,14 @@ from typing import Any
 import numpy as np
 
 from pystan_models.analyses.screening.data.counts import Counts
+from pystan_models.analyses.screening.data.interpolation import interpolated
 from pystan_models.analyses.screening.model import crude
 from pystan_models.analyses.screening.model.priors import BASELINES, KINDS, SPREADS
-from pystan_models.analyses.screening.quadrature import normal_nodes
+from pystan_models.analyses.screening.quadrature import normal_nodes, without_tails
+from pystan_models.arrays import Floats
+from pystan_models.errors import InputError
 from pystan_models.inference.declarations import PRIOR_ONLY, Program, Size, Variable, prior, tuning
+from pystan_models.inference.engines.base import Values
 from pystan_models.inference.job import Job
 from pystan_models.inference.outputs import Axis, Output
 from pystan_models.inference.priors import Priors
@@ -18,6 +23,8 @@ from pystan_models.inference.record import Study
 from pystan_models.inference.sampler import Settings
 
 _MANY_UNITS = 400  # these pin down their SDs, so that longer steps are safe
+_FEWEST_CELLS = 2000  # for a shortcut: with fewer, a gradient's time goes elsewhere
+_ORDERS = (3, 4, 6, 9, 13)  # the shortcuts' nodes for each covariate
 _STACKED = "n_patterns * n_tests"
 _SLOPES = "n_coefficients - n_tests"
 _UNIT_TERMS = ("n_units", "n_coefficients")
@@ -33,6 +40,11 @@ def _index(name: str, meaning: str, upper: Size, *shape: Size) -> Variable:
 
 def _counts(name: str, meaning: str, size: Size) -> Variable:
     return Variable(name, "real", meaning, (size,), 0)
+
+
+def _shared(name: str, meaning: str, size: Size) -> Variable:
+    """Counts that interpolation shares among nodes, so that some may be negative."""
+    return Variable(name, "real", meaning, (size,))
 
 
 def _regression(
@@ -56,6 +68,7 @@ def _crude_units(kind: str) -> tuple[Variable, ...]:
     return (
         Variable(f"{kind}_unit_guess", "real", "  its crude log odds", ("n_units",)),
         Variable(f"{kind}_information", "real", "  their precision", ("n_units",), 0),
+        Variable(f"{kind}_softness", "real", "  for softened: of their SDs", ("n_batches",), 0),
     )
 
 
@@ -66,9 +79,9 @@ PROGRAM = Program(
         _size("n_patterns", "distinct values of the person's covariates"),
         _size("n_terms", "the person's terms, and the intercept"),
         Variable("terms", "real", "1, then each term less its baseline", ("n_patterns", "n_terms")),
-        _counts("pattern_people", "people", "n_patterns"),
-        _counts("pattern_cancers", "recorded cancers", "n_patterns"),
-        _counts("pattern_false_positives", "false positives, test by test", _STACKED),
+        _shared("pattern_people", "people", "n_patterns"),
+        _shared("pattern_cancers", "recorded cancers", "n_patterns"),
+        _shared("pattern_false_positives", "false positives, test by test", _STACKED),
         Variable("interval_cancers", "real", "recorded cancers with no positive result", lower=0),
         _size("n_posts", "distinct sets of test, examiner and site"),
         _size("n_post_terms", "site and examiner terms, over all tests", 0),
@@ -81,13 +94,13 @@ PROGRAM = Program(
         _size("n_readings", "patterns at posts, and a last one for a test not done"),
         _index("reading_pattern", "the pattern, under its test", _STACKED, "n_readings"),
         _index("reading_post", "the post", "n_posts + 1", "n_readings"),
-        _counts("reading_no_cancer", "people with no recorded cancer", "n_readings"),
+        _shared("reading_no_cancer", "people with no recorded cancer", "n_readings"),
         _size("n_cells", "patterns with a post for each test"),
         _index("cell_pattern", "the pattern", "n_patterns", "n_cells"),
         _index("cell_reading", "each test's reading", "n_readings", "n_tests", "n_cells"),
         Variable("cell_tested", "real", "1 where a test was done", ("n_cells", "n_tests"), 0, 1),
-        _counts("cell_screened", "people who had any test", "n_cells"),
-        _counts("cell_clear", "people with no positive result or recorded cancer", "n_cells"),
+        _shared("cell_screened", "people who had any test", "n_cells"),
+        _shared("cell_clear", "people with no positive result or recorded cancer", "n_cells"),
         _size("n_cases", "cells with results, among recorded cancers"),
         _index("case_reading", "each test's reading", "n_readings", "n_tests", "n_cases"),
         Variable("case_positive", "real", "1 where positive", ("n_cases", "n_tests"), 0, 1),
@@ -139,7 +152,7 @@ def has_ridge(counts: Counts, priors: Priors) -> bool:
     return not priors["missed_diagnosed"][0].fixed and counts.most_tests <= 1 + dependent
 
 
-def job(counts: Counts, priors: Priors, study: Study, prior_only: bool) -> Job:
+def job(counts: Counts, priors: Priors, study: Study, prior_only: bool, exact: bool) -> Job:
     regressions = crude.regressions(counts, priors, prior_only)
     node, weight = normal_nodes(study.details["nodes"])
     data = counts.stan_data() | crude.ridge(counts, regressions) | crude.units(counts, prior_only)
@@ -150,10 +163,33 @@ def job(counts: Counts, priors: Priors, study: Study, prior_only: bool) -> Job:
         data |= regression.stan_data()
         for name in (BASELINES[kind], f"{kind}_odds_ratio"):
             data[f"{name}_prior"] = priors.stan_data(name)[f"{name}_prior"]
+    data |= {f"{kind}_softness": np.zeros(len(counts.batches)) for kind in KINDS}
     data["prior_only"] = prior_only
     outputs, start = _outputs(counts, len(node) > 1), partial(_start, counts, priors, regressions)
     settings, if_normal = _settings(counts, priors)
-    return Job(PROGRAM, data, outputs, priors, start, study, settings, if_normal, rows=counts)
+    made = Job(PROGRAM, data, outputs, priors, start, study, settings, if_normal, rows=counts)
+    if len(counts.unit_batch) >= _MANY_UNITS:
+        made = replace(made, unedited=crude.softness(counts, priors, data))
+    if exact or prior_only or data["n_cells"] < _FEWEST_CELLS:
+        return made
+    return replace(made, shortcuts=partial(_shortcuts, counts, node, weight))
+
+
+def _shortcuts(counts: Counts, node: Floats, weight: Floats) -> Iterator[tuple[str, Values]]:
+    """Ever finer sums over covariates and the person's effect, while they spare a third."""
+    cells = len(counts.cells[0])
+    for order in _ORDERS:
+        try:
+            data = interpolated(counts, order)
+        except InputError:  # the formula has no value at a node, as log(a - b) may not
+            return
+        inner, weights = without_tails(node, weight, 0.1 ** (order + 1))
+        if data["n_cells"] * len(inner) > 2 / 3 * cells * len(node):
+            return
+        parts = [f"{order} nodes for each continuous covariate"] if data["n_cells"] < cells else []
+        if len(inner) < len(node):
+            parts.append(f"the middle {len(inner)} quadrature points")
+        yield " and ".join(parts), data | {"n_nodes": len(inner), "node": inner, "weight": weights}
 
 
 def _settings(counts: Counts, priors: Priors) -> tuple[Settings, Settings | None]:
@@ -168,8 +204,8 @@ def _settings(counts: Counts, priors: Priors) -> tuple[Settings, Settings | None
     if units < _MANY_UNITS:
         usual = Settings(draws=1500, warmup=500, adapt_delta=0.95)
         return usual, replace(usual, warmup=100, adapt_delta=0.85)
-    # Costly, so extended only if need be. The mode's metric misses detection_sd's tail towards 0.
-    return Settings(draws=750, warmup=250), None
+    usual = Settings(draws=750, warmup=250)  # costly, so extended only if need be
+    return usual, replace(usual, draws=1000, warmup=100, adapt_delta=0.75)
 
 
 def _start(

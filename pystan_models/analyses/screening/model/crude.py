@@ -3,7 +3,7 @@
 They take recorded cancers as all cancers. They affect the sampler's speed, never the posterior.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -173,6 +173,17 @@ def units(counts: Counts, prior_only: bool) -> dict[str, Any]:
     where[rank, examiner[at]] = site[at]
     share[rank, examiner[at]] = people[at] / members.sum(axis=1)[examiner[at]]
     return data | {"n_unit_sites": len(where), "unit_site": where + 1, "unit_site_share": share.T}
+
+
+def softness(counts: Counts, priors: Priors, data: Mapping[str, Any]) -> dict[str, Floats]:
+    """The data of softened: about 1 / each SD's standard error, or 0 if its prior bounds it."""
+    found = {}
+    for kind in KINDS:
+        near_zero = (np.bincount(counts.unit_batch, data[f"{kind}_information"] ** 2) / 2) ** 0.25
+        precision = np.minimum(3 * near_zero, 2 * np.sqrt(np.bincount(counts.unit_batch)))
+        unbounded = [not c.fixed and c.bounds == (0, np.inf) for c in priors[f"{kind}_sd"]]
+        found[f"{kind}_softness"] = precision * unbounded
+    return found
 
 
 def _log_odds(y: Floats, n: Floats, unit: Ints) -> Floats:
