@@ -42,6 +42,7 @@ def _of_table(table: Table, which: str) -> str:
         words += f", for {counted(len(ids[0].levels), 'person')}"
     elif usage.unit:
         words += f" as {counted(weights.sum(), usage.unit)}"
+        words += " summed over groups" if usage.within else ""
     if usage.count:
         words += f", counted by {usage.count}"
         if table.origin is not None and read < total:

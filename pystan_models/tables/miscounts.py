@@ -38,8 +38,8 @@ _REST = re.compile(r"\b(other|others|remaining|anderen?|übrigen?|autres|otros)\
 _LEUKAEMIAS = re.compile(r"\b(aml|cll|cml|nhl)\b|leuk|lymph")
 
 
-def review(table: Columns, within: str | None) -> None:
-    """Warn of each sign. A person may be in every group of the column ``within``."""
+def review(table: Columns) -> None:
+    """Warn of each sign."""
     usage, unused = table.usage, table.unused_columns()
     _refuse_personal_labels(table)
     if table.origin is not None and table.options.names_from is not None:
@@ -48,7 +48,7 @@ def review(table: Columns, within: str | None) -> None:
         unused.pop(name, None)
     if usage.count is None:
         _forgotten_count(table, unused)
-        groups = usage.of("labels").get(table.header(within)) if within else None
+        groups = usage.of("labels").get(usage.within or "")
         index = {} if table.rows.name is None else {str(table.rows.name): table.rows.to_series()}
         _repeated_ids(table, ({} if table.has(str(table.rows.name)) else index) | unused, groups)
     if table.options.totals != "keep":

@@ -250,7 +250,8 @@ class Table(Columns):
         Call it once every column has been required. A person may be in each group of ``within``.
         """
         self.usage.unit, self.usage.count = unit, None if count is None else self.header(count)
-        miscounts.review(self, within)
+        self.usage.within = None if within is None else self.header(within)
+        miscounts.review(self)
 
     def doubts_about_ids(self, name: str | None, labels: Labels, counts: Ints) -> list[str]:
         """A caution if a column that should name groups seems to name people."""

@@ -26,6 +26,7 @@ class Usage:
         rows: The length of each.
         unit: What is counted, where a row is one person or several.
         count: The header of the column that says how many.
+        within: That of groups which may all hold the same people.
         shared: Whether copies of the table add to this record.
     """
 
@@ -33,6 +34,7 @@ class Usage:
     rows: int = 0
     unit: str | None = None
     count: str | None = None
+    within: str | None = None
     shared: bool = False
 
     def of(self, kind: Kind) -> dict[str, Any]:
