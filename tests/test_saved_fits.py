@@ -28,5 +28,7 @@ def test_a_saved_fit_gives_the_summary_that_it_gave_when_saved(file):
     assert fit.title in str(fit)
     if file.name.startswith("v1."):
         assert list(fit.verdict()["status"][1:]) == ["not checked"] * 2
+    if file.name.startswith("v1.screening"):  # it has no verdict to say this
+        assert any("false positives are not independent" in note for note in fit.notes)
     if fit.method == "bayes":
         assert all(len(table) for table in all_cases()[case]().use(fit))

@@ -25,24 +25,28 @@ class FitTest:
         method: What was compared, as a phrase; or, with no test, a sentence on why not.
         worst: The largest misfit in the user's terms, and what to try, as sentences.
         left_out: Sentences on what the test cannot see.
+        where: The part of the data that fits worst, such as " in group 50-55".
     """
 
     p: float
     method: str
     worst: str = ""
     left_out: str = ""
+    where: str = ""
 
     def finding(self) -> Finding:
         if math.isnan(self.p):
             return Finding(Status.NOT_CHECKED, self.method)
         least = 1 / (REPLICATES + 1)
-        evidence = f"P {f'≤ {least:g}' if self.p <= least else f'= {self.p:.2g}'}; {self.method}"
+        p = f"P ≤ {least:g}" if self.p <= least else f"P = {self.p:.2g}"
         if self.p > LEVEL:
-            words = f"The model could have produced these data ({evidence}). {self.left_out}"
+            words = (
+                f"The model could have produced these data ({p}; {self.method}). {self.left_out}"
+            )
             return Finding(Status.PASSED, words.strip())
         words = (
-            f"The model fits badly ({evidence}), so its estimates may be biased and their "
-            f"intervals too narrow. {self.worst}"
+            f"The model fits badly{self.where}: {self.method} ({p}). Its estimates may be biased "
+            f"and their intervals too narrow. {self.worst}"
         )
         return Finding(Status.DOUBTFUL, words.strip())
 
@@ -77,7 +81,7 @@ def envelope_test(replicates: Replicates) -> FitTest:
     advice = replicates.advice.get(row["statistic"])
     return FitTest(
         float((score >= score[0]).mean()),
-        f"{counted(len(table), 'statistic')} of the data beside {len(values) - 1} simulated sets",
+        f"judged by {counted(len(table), 'statistic')} of {len(values) - 1} simulated data sets",
         " ".join(filter(None, [_in_words(row), advice, "See predictive_check()."])),
         replicates.left_out,
     )

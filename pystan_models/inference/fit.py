@@ -93,7 +93,10 @@ class Fit(Results[S]):
         advice = partial(self._analysis.prior_advice, self)
         verdict = judging.judge(self._analysis, self.fitted, self._attached.job, headline, advice)
         if verdict.priors.status == Status.PASSED and (doubt := self._analysis.prior_doubt(self)):
-            return replace(verdict, priors=Finding(Status.DOUBTFUL, doubt))
+            verdict = replace(verdict, priors=Finding(Status.DOUBTFUL, doubt))
+        if len(verdict.doubts) == 2:
+            detail = f"{verdict.fit.detail} Mend the priors first, as they may be the cause."
+            verdict = replace(verdict, fit=Finding(Status.DOUBTFUL, detail))
         return verdict
 
     def attach(self, *tables: Any, **run: Unpack[Run]) -> Self:

@@ -128,7 +128,7 @@ class Fitted:
 
     def raise_warnings(self) -> None:
         """Raise the fit's doubts and failed checks as warnings."""
-        for caution in (*self.record.verdict.doubts, *self.record.study.cautions):
+        for caution in (*self.record.study.cautions, *self.record.verdict.doubts):
             warn(caution)
         if self.record.diagnostics.problems:
             warn(str(self.record.diagnostics), ConvergenceWarning)

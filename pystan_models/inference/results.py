@@ -85,7 +85,8 @@ class Results(Generic[S]):
     @property
     def notes(self) -> list[str]:
         """What to bear in mind when reading the estimates, the gravest first."""
-        return [*self._record.verdict.doubts, *self._remarks]
+        remarks, grave = self._remarks, len(self._record.study.cautions)
+        return [*remarks[:grave], *self._record.verdict.doubts, *remarks[grave:]]
 
     @property
     def _remarks(self) -> list[str]:

@@ -143,13 +143,3 @@ def test_choosing_whom_to_test_is_not_taken_for_a_difference_in_prevalence():
     table = withheld(table, "sex == 'M' and test_1 == 0", "test_2")
     options = {"group": "sex", "pooling": "complete", "priors": {"specificity[test_2]": "fixed(1)"}}
     assert "differ little" in study(table, **options).cautions[0]
-
-
-def test_flat_priors_that_outweigh_the_cases_of_many_groups_are_named():
-    def cautions(prevalence, **options):
-        table = psm.simulate_latent_class(50, [prevalence] * 40, [0.97] * 3, [0.97] * 3, seed=1)
-        return " ".join(study(table, group="group", prevalence_pooling="none", **options).cautions)
-
-    assert "each of 40 groups" in cautions(0.02)
-    assert "each of 40 groups" in cautions(0.99)
-    assert cautions(0.2) == cautions(0.02, priors={"prevalence": "beta(1,30)"}) == ""

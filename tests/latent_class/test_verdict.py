@@ -1,6 +1,7 @@
 """Studies whose default answer is confidently wrong, and must be doubted."""
 
 import re
+import warnings
 
 import pandas as pd
 import pytest
@@ -42,6 +43,19 @@ def test_a_few_herds_with_a_rare_disease_are_doubted_and_the_remedy_is_right(pri
     flat, pooled = figures_in(caught[0])
     assert flat > 0.1
     assert pooled < 0.05
+
+
+@pytest.mark.parametrize(
+    ("priors", "status"), [(None, "doubtful"), ({"prevalence": "beta(1,30)"}, "passed")]
+)
+def test_flat_priors_that_outweigh_the_cases_of_many_groups(priors, status):
+    table = psm.simulate_latent_class(50, [0.02] * 40, [0.97] * 3, [0.97] * 3, seed=1)
+    options = {"pooling": "complete", "prevalence_pooling": "none", "priors": priors, "seed": 1}
+    with warnings.catch_warnings(action="ignore"):
+        fit = psm.fit_latent_class(
+            table, TESTS, group="group", sampler=psm.Sampler("embedded", draws=200), **options
+        )
+    assert fit.verdict()["status"][2] == status
 
 
 def test_a_specificity_that_differs_between_groups_is_doubted_under_complete_pooling():

@@ -39,8 +39,8 @@ def test_bands_borrow_from_their_neighbours(case, tmp_path):
         smooth.predictive_check(draws=20)
     with pytest.warns(psm.ModelWarning, match=STALE):
         psm.load(smooth.save(tmp_path / "fit.nc")).prior_influence()
-    assert not [note for note in smooth.notes if "default prior matters" in note]
-    assert [note for note in plain.notes if "default prior matters" in note]
+    assert smooth.verdict()["status"][2] == "not checked"
+    assert "onset_rate[64+]" in plain.verdict()["detail"][2]
 
 
 @pytest.mark.filterwarnings("ignore::pystan_models.errors.ModelWarning")
@@ -50,6 +50,6 @@ def test_a_prior_added_in_the_model_block_is_noticed(case, tmp_path):
     program.write_text(program.read_text().replace("target += lprior;", added))
     fit = case.fit(program=program, sampler=SHORT)
     assert fit.provenance["likelihood"] == "bundled"
-    assert any("priors may differ" in note for note in fit.notes)
+    assert any("changes or adds to the priors" in note for note in fit.notes)
     with pytest.warns(psm.ModelWarning, match=STALE):
         fit.prior_influence()

@@ -235,7 +235,7 @@ def test_table_2_1_matches_importance_sampling_and_its_doubts_are_raised():
     summary.index = element_names(summary)
     for name, (mean, error) in direct_posterior(case.tables[0], seed=1).items():
         assert_matches(summary.loc[name], mean, reference_error=error)
-    assert "there were 20,165" in fit.notes[-1]
+    assert "(mammography:cbe): 1,288 observed" in fit.verdict()["detail"][1]
     with pytest.raises(psm.InputError, match="no examiners"):
         fit.examiners()
 

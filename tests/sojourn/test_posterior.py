@@ -91,8 +91,9 @@ def test_months_with_the_default_priors_draw_a_caution():
 
 
 def test_a_decay_rate_that_rests_on_its_prior_draws_a_caution():
-    notes = ontario_fit("bayes", "decaying").notes
-    assert sum("no upper limit on decay_rate" in note for note in notes) == 3
+    _, status, detail = ontario_fit("bayes", "decaying").verdict().iloc[2]
+    assert status == "doubtful"
+    assert all(f"decay_rate[{group}]" in detail for group in ("50-55", "56-64", "65+"))
 
 
 def test_prior_only_gives_the_priors():

@@ -12,7 +12,7 @@ from pystan_models.analyses.sojourn.data.rounds import Rounds
 from pystan_models.analyses.sojourn.fitted import FittedSojourn
 from pystan_models.analyses.sojourn.model import DEFAULT_PRIORS, quantities
 from pystan_models.arrays import Floats, Ints
-from pystan_models.checks.goodness_of_fit import FitTest
+from pystan_models.checks.goodness_of_fit import LEVEL, FitTest
 from pystan_models.checks.loo import Pointwise
 from pystan_models.checks.predictive import Replicates
 from pystan_models.errors import listing
@@ -178,11 +178,15 @@ def chi_square_test(fitted: FittedSojourn) -> FitTest:
         f"({rounds.cases[k]:,} observed, {number(expected[k])} expected)"
         for k in np.argsort(-kl_div(rounds.cases, expected), kind="stable")[:2]
     ]
+    p = (len(found) * found["pooled_p_value"]).clip(upper=1)
+    others = found["group"][(p <= LEVEL) & (found.index != g)]
+    also = f" The fit is also bad in group {listing(others)}." if len(others) else ""
     return FitTest(
-        min(1, len(found) * found["pooled_p_value"][g]),
-        f"chi-square {found['chi_square'][g]:.1f} on {found['df'][g]} degrees of freedom"
-        f"{rounds.in_group(rounds.group[0])}, tested with sparse rows merged",
-        f"The worst are {listing(misses)}. {_ADVICE}",
+        p[g],
+        f"chi-square {found['chi_square'][g]:.1f} on {found['df'][g]} degrees of freedom, tested "
+        "with sparse rows merged",
+        f"The worst are {listing(misses)}.{also} {_ADVICE}",
+        where=rounds.in_group(rounds.group[0]),
     )
 
 
