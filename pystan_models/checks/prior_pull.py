@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pystan_models.arrays import Floats
+from pystan_models.arrays import Bools, Floats
 from pystan_models.checks.verdict import Finding, Status
 from pystan_models.errors import listing
 from pystan_models.reporting.text import number
@@ -19,6 +19,7 @@ MOST_SHIFT = 1.0  # posterior SDs: all that a flat prior can do to a single prop
 LEAST_CHANGE = 0.05  # of the figure itself, below which a shift changes no conclusion
 MOST_SHARE = 0.5  # of a figure's precision: beyond it the priors say more than the data
 CONFLICT_LEVEL = 0.01
+_SYMMETRIC = 0.5  # a skewness
 _LEAST_LEARNED = 0.25  # of a prior's variance, for data to be able to contradict it
 
 
@@ -71,11 +72,23 @@ def shift(scores: Floats, log_density: Floats) -> Floats:
     return np.asarray((log_density - log_density.mean(axis=0)).T @ scores / len(scores))
 
 
+def _is_log_normal(draws: Floats) -> Bools:
+    """The columns that are nearly symmetric as logs, such as ratios, whose tails would be noisy."""
+    positive = (draws > 0).all(axis=0)
+    raw, logs = (
+        abs((standardised(values)[0] ** 3).mean(axis=0))
+        for values in (draws, np.log(np.where(positive, draws, 1)))
+    )
+    return np.asarray(positive & (logs < _SYMMETRIC) & (raw > 2 * _SYMMETRIC))
+
+
 def pull(figures: Figures, parts: Sequence[PriorPart]) -> Pull | None:
     """The strongest effect of these priors together, if one is clearly beyond its limit."""
     if not parts or not figures.names:
         return None
-    scores, sd = standardised(figures.draws)
+    logged = _is_log_normal(figures.draws)
+    scores, sd = standardised(np.log(figures.draws, out=figures.draws.copy(), where=logged))
+    least = LEAST_CHANGE * np.where(logged, 1, abs(np.median(figures.draws, axis=0)))
     densities = np.column_stack([part.log_density for part in parts])
     total = densities.sum(axis=1) - densities.sum(axis=1).mean()
     # Monte Carlo error must not raise an alarm, however many figures there are.
@@ -87,10 +100,8 @@ def pull(figures: Figures, parts: Sequence[PriorPart]) -> Pull | None:
 
     moves, moved, moved_error = effect(scores)
     narrows, share, share_error = effect((1 - scores**2) * (sd > 0))
-    medians = np.median(figures.draws, axis=0)
-    matters = abs(moved) * sd > LEAST_CHANGE * abs(medians)
-    shifted = matters & (abs(moved) - moved_error > MOST_SHIFT)
-    narrowed = (share - share_error > MOST_SHARE) & (share * sd > LEAST_CHANGE * abs(medians))
+    shifted = (abs(moved) - moved_error > MOST_SHIFT) & (abs(moved) * sd > least)
+    narrowed = (share - share_error > MOST_SHARE) & (share * sd > least)
     if shifted.any():
         k = int(np.where(shifted, abs(moved), 0).argmax())
         weights = moves[:, k] / moved[k]
@@ -124,7 +135,7 @@ def conflicts(parts: Sequence[PriorPart]) -> list[str]:
             each = ndtri(part.below.clip(1e-12, 1 - 1e-12))
             names += part.keys
             scores += list(each.T)
-            if len(part.keys) > 1:
+            if len(part.keys) > 2:
                 names.append(f"{part.name} as a whole")
                 scores.append(each.sum(axis=1) / np.sqrt(len(part.keys)))
     z = np.array([u.mean() / np.sqrt(max(1 - u.var(), _LEAST_LEARNED)) for u in scores])
