@@ -57,7 +57,7 @@ class Prior:
             return np.asarray(self._cdf(np.clip(np.asarray(x, dtype=float), *self.support)))
 
     def log_density(self, x: Floats) -> Floats:
-        """The log density, up to a constant, at values inside the support."""
+        """The log density, up to a constant, at values ``x`` inside the support."""
         raise NotImplementedError
 
     def _quantile(self, p: Floats) -> Any:

@@ -131,7 +131,7 @@ def test_accuracies_that_the_design_cannot_identify_are_named():
 def test_an_accuracy_that_the_results_leave_open_is_a_warning():
     visits = psm.simulate_onset(200, scale=25, years=2, seed=1)
     visits["mri"] = pd.Series({0: 0, 10: 0})
-    with pytest.warns(psm.ModelWarning, match=r"sensitivity\[mri\].*barely or not identified"):
+    with pytest.warns(psm.ModelWarning, match=r"vague priors.*sensitivity\[mri\]"):
         fit = psm.fit_onset(visits, ["psa", "mri"], origin=50, seed=1, sampler=EMBEDDED)
     assert "[psa]" not in " ".join(fit.notes)
 
