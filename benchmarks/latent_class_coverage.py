@@ -35,7 +35,7 @@ def survey(groups: int, number: int, pooling: str) -> dict[str, float]:
     prevalence = ~free * expit(rng.normal(logit(level), 0.7, groups))
     truth = {"sensitivity": rng.uniform(0.6, 0.9, 3), "specificity": rng.uniform(0.93, 0.995, 3)}
     table = psm.simulate_latent_class(people, prevalence, **truth, seed=int(rng.integers(2**31)))
-    options = {"prevalence_pooling": pooling, "seed": number, "sampler": SHORT}
+    options = {"prevalence_pooling": pooling, "seed": number, "sampler": SHORT, "verdict": False}
     run = timed(lambda: psm.fit_latent_class(table, TESTS, group="group", **options))
     by_group = run.result.draws("prevalence")
     pairs = {

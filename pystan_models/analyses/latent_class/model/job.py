@@ -22,7 +22,7 @@ from pystan_models.tables.table import collapse
 
 MOST_COMPLETE = 2048  # patterns over all groups, beyond which Stan lists only those observed
 _FEW = 30  # parameters, among which the metric allows for correlations
-_MANY = 50  # pooled groups, above which fewer draws are taken at first
+_MANY = 50  # pooled groups, above which fewer draws and steps are taken at first
 _DEPENDENCE_PRIORS = ("sensitivity_dependence", "specificity_dependence", "dependence_sd")
 
 
@@ -111,7 +111,8 @@ class Model:
         """The sampler's defaults, and those for a nearly normal posterior."""
         hierarchical = self.layout.partial or self.prevalences
         few = not hierarchical and len(self.priors.free()) <= _FEW
-        draws = 1000 if self.prevalences.pooled.sum() > _MANY else 1500 if self.extended else 2000
+        many = self.prevalences.pooled.sum() > _MANY
+        draws = 1000 if many else 1500 if self.extended else 2000
         plain_delta = 0.8 if self.layout.partial else 0.85
         usual = Settings(
             draws=3000 if self.dependence.sds else draws,  # a random effect's SD mixes slowly
@@ -119,6 +120,8 @@ class Model:
             adapt_delta=0.9 if self.extended or self.prevalences else plain_delta,
             metric="dense_e" if few else "diag_e",
         )
+        if on_a_ridge and many:
+            return replace(usual, warmup=500, adapt_delta=0.93), None
         if on_a_ridge:  # it is curved, which needs smaller steps
             return replace(usual, warmup=500 if few else 1000, adapt_delta=0.98), None
         return usual, replace(usual, warmup=100) if few else None
