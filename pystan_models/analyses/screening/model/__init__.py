@@ -24,7 +24,7 @@ from pystan_models.inference.sampler import Settings
 
 _MANY_UNITS = 400  # these pin down their SDs, so that longer steps are safe
 _FEWEST_CELLS = 2000  # for a shortcut: with fewer, a gradient's time goes elsewhere
-_ORDERS = (3, 4, 6, 9, 13)  # the shortcuts' nodes for each covariate
+_ORDERS = (3, 4, 6, 9, 13, 20, 30)  # the shortcuts' nodes for each covariate
 _STACKED = "n_patterns * n_tests"
 _SLOPES = "n_coefficients - n_tests"
 _UNIT_TERMS = ("n_units", "n_coefficients")
