@@ -65,6 +65,7 @@ def reproduce(seed: int, sampler: Sampler) -> Reproduction:
             prevalence_pooling=prevalences,
             priors=dict.fromkeys(["sensitivity_sd", "specificity_sd"], Uniform(*sd)) if sd else {},
             seed=seed,
+            verdict=False,  # the priors are the paper's, and their pull has rows of its own
             sampler=replace(sampler, adapt_delta=sampler.adapt_delta or step),
         )
 
