@@ -46,7 +46,7 @@ _WORKLOADS = {
     "strongyloides": partial(bundled, "strongyloides", ["stool", "serology"], priors=JOSEPH_PRIORS),
     "small": partial(synthetic, 100, [0.2], 3),
     "five_tests": partial(synthetic, 2000, [0.3], 5, truth={"missing_share": 0.1}),
-    "sparse_groups": partial(synthetic, 50, [0.2] * 12, 3, 0.5),
+    "sparse_groups": partial(synthetic, 50, [0.2] * 12, 3, 0.5, priors={"prevalence": "beta(1,1)"}),
     "large_groups": partial(synthetic, 4000, [0.15, 0.3, 0.45, 0.6], 3, 0.5),
     "million": million,
     "covariates": partial(
