@@ -41,7 +41,9 @@ def choice(flags: str, help: str, choices: Sequence[str]) -> click.Option:
 def read_priors(_: click.Context, __: click.Parameter, given: Sequence[str]) -> dict[str, str]:
     priors: dict[str, str] = {}
     for text in given:
-        key, _equals, prior = text.rpartition("=")
+        # A label may hold an equals sign, and so may the arguments of from_mode.
+        key = (text.rpartition("(")[0] or text).rpartition("=")[0]
+        prior = text[len(key) + 1 :]
         if not key or key in priors:
             raise click.BadParameter(f"give each name once, like 'NAME=beta(2,1)': {text}")
         priors[key] = prior

@@ -64,6 +64,7 @@ def test_an_unconverged_fit_exits_3_and_is_still_written():
     [
         (("--tests", "mantoux,tin"), 'Did you mean "tine"'),
         (("--prior", "prevalence=beta(1)"), "alpha and beta"),
+        (("--prior", "prevalence=beta.from_mode(0.1,above=0.9)"), "should lie above the limit"),
         (("--prior", "beta(1,1)"), "give each name once"),
         (("--save", "no/such/folder/fit.nc"), "no folder"),
         (("--save", FIT[1]), "would replace"),
