@@ -115,9 +115,9 @@ class LatentClassFit(Fit[FittedLatentClass]):
             interval, prob: As in `summary`.
 
         Returns:
-            A row for each of ``data``, with its index: ``row``, its number in the file or its
-            index; ``group`` and ``pattern``, as in `pattern_probabilities`; and ``estimate,
-            median, sd, lower, upper``.
+            A row for each of ``data`` that is not empty, with its index: ``row``, its number in the
+            file or its index; ``group`` and ``pattern``, as in `pattern_probabilities`; and
+            ``estimate, median, sd, lower, upper``.
         """
         check_interval(interval, prob)
         self.fitted.uses_expected("The probability of disease")
