@@ -114,6 +114,7 @@ def test_a_rare_disease_in_14_herds_stays_rare():
     np.testing.assert_allclose(fit.draws("mean_prevalence"), fit.draws("prevalence").mean(axis=1))
     assert (fit.draws("central_sensitivity").mean(axis=0) > 0.45).all()
     assert "\nmean_prevalence" in str(fit)
+    assert "\ntotal_prevalence" not in str(fit)
 
 
 @doubted

@@ -10,6 +10,7 @@ from pystan_models.analyses.latent_class.data import Patterns
 from pystan_models.analyses.latent_class.fitted import FittedLatentClass
 from pystan_models.analyses.latent_class.model.accuracy import KINDS
 from pystan_models.analyses.latent_class.model.dependence import Dependence
+from pystan_models.analyses.latent_class.model.prevalence import POOLED_FROM
 from pystan_models.errors import listing
 from pystan_models.inference.analysis import Tables
 from pystan_models.inference.fit import Fit
@@ -88,9 +89,11 @@ _RANDOM_EFFECT = (
 
 def printed_rows(fitted: FittedLatentClass, rows: pd.DataFrame) -> pd.DataFrame:
     left_out = list(KINDS) if fitted.layout.partial else []
-    if fitted.has("mean_prevalence") and len(fitted.patterns.groups) > _MOST_PRINTED:
+    pooled = len(fitted.patterns.groups) if fitted.has("mean_prevalence") else 0
+    if pooled > _MOST_PRINTED:
         left_out.append("prevalence")
-    if fitted.has("total_prevalence") and not fitted.total_is_a_share:
+    # So many groups are seldom the same people, and their total could be taken for the mean.
+    if pooled >= POOLED_FROM or (fitted.has("total_prevalence") and not fitted.total_is_a_share):
         left_out.append("total_prevalence")
     return rows[~rows["quantity"].isin(left_out)]
 
