@@ -27,6 +27,7 @@ from pystan_models.inference.sampler import Sampler, choose_seed
 from pystan_models.inference.sampling import sample
 from pystan_models.inference.source import Source, fingerprint
 from pystan_models.reporting.labels import KEY_COLUMNS
+from pystan_models.tables.reading import as_released
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,16 +114,13 @@ class Fit(Results[S]):
         if len(tables) != len(names):
             raise InputError(f"Give the tables that were fitted: {listing(names)}.")
         named = dict(zip(names, tables, strict=True))
-        job = self._analysis.prepare(**named, **self._analysis.recorded_arguments(self.fitted))
-        extra, has_study_of = checked_extra(run.get("extra_data")), self._analysis.has_study_of
-        if not has_data_of(provenance, job.program, job.data, extra):
-            if not (has_study_of and has_study_of(self.fitted, job)):
-                raise InputError(
-                    "These tables do not give the data that were fitted. Give the same ones, read "
-                    "with the same options, or fit again."
-                )
-            if extra:
-                warn("The tables are those that were fitted, but extra_data could not be checked.")
+        try:
+            job = self._job_of(named, run)
+        except InputError as error:
+            try:
+                job = self._job_of({k: as_released(table, k) for k, table in named.items()}, run)
+            except InputError:
+                raise error from None
         in_place = Source.read(job.program.path).sha256 == provenance["program_sha256"]
         if self.fitted.edited and not in_place and "program" not in run:
             raise InputError(
@@ -132,6 +130,20 @@ class Fit(Results[S]):
         given = {name: settings[name] for name in provenance.get("sampler_given", settings)}
         self._attached = Attached(job, {"sampler": Sampler(provenance["engine"], **given), **run})
         return self
+
+    def _job_of(self, tables: Mapping[str, Any], run: Run) -> Job:
+        """The job that these tables make, if it has the data that were fitted."""
+        job = self._analysis.prepare(**tables, **self._analysis.recorded_arguments(self.fitted))
+        extra, has_study_of = checked_extra(run.get("extra_data")), self._analysis.has_study_of
+        if not has_data_of(self.fitted.record.provenance, job.program, job.data, extra):
+            if not (has_study_of and has_study_of(self.fitted, job)):
+                raise InputError(
+                    "These tables do not give the data that were fitted. Give the same ones, read "
+                    "with the same options, or fit again."
+                )
+            if extra:
+                warn("The tables are those that were fitted, but extra_data could not be checked.")
+        return job
 
     def refit(self, **changes: Any) -> Self:
         """Fit again with the same seed and these ``changes`` to the fit function's arguments."""

@@ -89,6 +89,23 @@ def interpret(
     return told._replace(results=results)
 
 
+def interpret_as_released(
+    name: str,
+    words: Sequence[str],
+    labels: Mapping[str, str],
+    general: Mapping[str, int],
+    own: Mapping[str, int],
+    shows_labels: bool,
+) -> Meanings:
+    """`interpret` for an earlier release's fit, which had no regard for the labels of 0 and 1."""
+    now = interpret(name, words, labels, general, own, shows_labels)
+    then = interpret(name, words, labels if shows_labels else {}, {}, {**general, **own}, True)
+    if now.results == then.results and not now.problem:
+        return now
+    doubt = "it was read as for the saved fit, whose results may be the wrong way round. Fit again."
+    return Meanings(then.results, doubt=doubt)
+
+
 def _general_codes(
     name: str,
     codes: set[str],

@@ -134,7 +134,9 @@ def read_design(
     raises every problem that the table has recorded so far.
     """
     syntax = Syntax() if formula is None else vet(formula, argument)
-    if formula is not None:
+    if table.options.as_released:
+        syntax.counting.clear()
+    elif formula is not None:
         _review_operators(table, formula, argument)
     if formula is None or not syntax.columns:
         return Design(), np.zeros((len(table), 0))
@@ -175,7 +177,8 @@ def read_design(
         else float(np.average(column, weights=weights))
         for name, column in frame.items()
     }
-    return Design(formula, terms, levels, typical, centre.tolist(), scale.tolist(), state), matrix
+    learned = typical, centre.tolist(), scale.tolist(), state
+    return Design(formula, terms, levels, *learned, not table.options.as_released), matrix
 
 
 def _review_operators(table: Table, formula: str, argument: str) -> None:

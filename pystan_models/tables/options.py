@@ -10,7 +10,8 @@ from pystan_models.errors import InputError, check_choice
 class ReadOptions:
     """The keyword arguments of `read_table`, which describes them.
 
-    A code for one column alone is written "column=code".
+    A code for one column alone is written "column=code". ``as_released`` is no such argument: it
+    has the table read as earlier releases read it, for a fit that one of them saved.
     """
 
     sheet: str | int | None = None
@@ -28,6 +29,7 @@ class ReadOptions:
     loose_ids: bool = False
     drop_missing: Sequence[str] = ()
     day_first: bool | None = None
+    as_released: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal is not None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -116,6 +117,13 @@ def as_table(data: TableLike, argument: str = "data") -> Table:
         return data.copy()
     with limits.within_memory(_name(data, argument)):
         return _read(data, argument, ReadOptions())
+
+
+def as_released(data: TableLike, argument: str) -> Table:
+    """`as_table`, to be read as earlier releases read it."""
+    table = as_table(data, argument)
+    table.options = replace(table.options, as_released=True)
+    return table
 
 
 def _name(data: object, argument: str) -> str:

@@ -13,7 +13,7 @@ from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import InputError, listing
 from pystan_models.tables import cells, miscounts, remedies, totals
 from pystan_models.tables.codes import NOT_DONE as NOT_DONE
-from pystan_models.tables.codes import interpret
+from pystan_models.tables.codes import interpret, interpret_as_released
 from pystan_models.tables.columns import DIFFERING, Columns
 from pystan_models.tables.options import option
 from pystan_models.tables.usage import Labels as Labels
@@ -104,7 +104,8 @@ class Table(Columns):
         codes, values = self.distinct(name, [k for k, v in given.items() if v != NOT_DONE])
         words = [cells.code(value) for value in values]
         shows_labels = self.series(name).dtype.kind == "O"
-        meaning, note, doubt, problem = interpret(
+        read = interpret_as_released if self.options.as_released else interpret
+        meaning, note, doubt, problem = read(
             name, words, self.value_labels(name), general, own, shows_labels
         )
         for say, message in ((self.remark, note), (self.doubt, doubt), (self.problem, problem)):
@@ -235,7 +236,7 @@ class Table(Columns):
         if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
             order = {cells.folded(category): k for k, category in enumerate(dtype.categories)}
             levels.sort(key=lambda level: order[cells.folded(level)])
-        elif labelled := self.value_labels(name):
+        elif (labelled := self.value_labels(name)) and not self.options.as_released:
             coded = {cells.folded(label): code for code, label in labelled.items()}
             levels.sort(key=lambda x: cells.natural_order(coded.get(cells.folded(x)) or x))
         place = {level: k for k, level in enumerate(levels)}

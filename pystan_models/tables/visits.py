@@ -127,7 +127,7 @@ def merge_days(
     row = np.lexsort((age, people.codes))
     person, age, results = people.codes[row], age[row], results[row]
     is_first = np.append(True, (np.diff(person) != 0) | (np.diff(age) >= SAME_AGE))
-    if is_first.all():
+    if is_first.all() or table.options.as_released:
         return row, results
     day = np.cumsum(is_first) - 1
     starts = first_rows(day)
