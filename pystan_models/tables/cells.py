@@ -14,16 +14,15 @@ SPREADSHEET_ERRORS = frozenset({"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!",
 _ANSWERS = (
     "1/0 true/false t/f yes/no y/n pos/neg positive/negative +/- present/absent "
     "ja/nein ja/nee wahr/falsch waar/onwaar positiv/negativ oui/non vrai/faux positif/négatif "
-    "sí/no sì/no si/no verdadero/falso vero/falso positivo/negativo"
+    "sí/no sì/no si/no verdadero/falso vero/falso positivo/negativo sim/não"
 )
 YES, NO = (frozenset(pair.split("/")[k] for pair in _ANSWERS.split()) for k in (0, 1))
 # What laboratories, radiologists and REDCap's tick boxes write.
 _FINDINGS = ("detected", "detectable", "reactive", "checked")
 POSITIVE = YES | {*_FINDINGS, "abnormal"}
 NEGATIVE = NO | {"normal", "not abnormal", "none detected"}
-NEGATIVE |= {
-    no + word for no in ("not ", "not-", "non ", "non-", "non", "un") for word in _FINDINGS
-}
+_NOT = ("not ", "not-", "not_", "non ", "non-", "non_", "non", "un")
+NEGATIVE |= {no + word for no in _NOT for word in _FINDINGS}
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060"))
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2013"), "-")

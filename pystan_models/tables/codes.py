@@ -13,12 +13,14 @@ _PLAIN = dict.fromkeys(cells.POSITIVE, 1) | dict.fromkeys(cells.NEGATIVE, 0)
 # Too uncertain to read a cell by, but enough to confirm or doubt the codes 0 and 1 under them.
 _LEANINGS = {
     1: "malignant malignancy cancer carcinoma tumour tumor disease diseased ill sick case infected "
-    "affected found suspicious recalled notified reported registered confirmed",
-    0: "benign healthy well control clear free none uninfected unaffected missed",
+    "affected found suspicious recalled notified reported registered confirmed fail failed "
+    "krank auffällig nachgewiesen maligne maligno malin malade enfermo detectado reactivo reagente",
+    0: "benign healthy well control clear cleared free none uninfected unaffected missed ok pass "
+    "passed gesund unauffällig benigne benigno bénin sain sano",
     NOT_DONE: "unknown missing inconclusive indeterminate equivocal untested refused",
 }
 _LEANS = {word: result for result, words in _LEANINGS.items() for word in words.split()} | _PLAIN
-_NEGATED = re.compile(r"(?:not? |non[ -]?|without )(.+)|(.+)[ -]free")
+_NEGATED = re.compile(r"(?:not? |non[ -]?|without |nicht |não )(.+)|(.+)[ -]free")
 _UNTESTED = re.compile(r"not (done|tested|known|performed|available|verified|assessed|recorded)")
 
 
@@ -119,13 +121,15 @@ def _general_codes(
     if scale & (codes | labelled):
         return Meanings({}), general
     one_or_two = scale == {"2"} and general.get("1") == 0 and "0" not in general
-    if scale and not one_or_two and (not turned or "0" in codes):
+    if scale and not one_or_two and (not turned or "0" in codes or len(scale) > 1):
         note = (
             "it holds only 0 and 1, so 1 was read as positive and 0 as negative. The codes given "
             "for every column were not applied to it. To apply them, name it: "
-            f"{option('positive', '0', name)}, and likewise negative."
+            f"{option('negative', '1', name)}, and likewise positive."
         )
         kept = {c: r for c, r in general.items() if c not in _BITS or r == NOT_DONE}
+        if turned and "0" not in codes:  # a column of 1 alone could be on either scale
+            return Meanings({}, doubt=note.replace("0 and 1, so", "1, so", 1)), kept
         return Meanings({}, note=note if turned else ""), kept
     doubt = (
         "the codes given for every column turn it over, so that 1 is negative. If they are not "

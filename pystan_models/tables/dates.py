@@ -16,6 +16,8 @@ from pystan_models.tables.table import Table
 
 _FIRST_YEAR, _LAST_YEAR = 1850, 2199
 _EXCEL_ZERO, _SPSS_ZERO = datetime.date(1899, 12, 30), datetime.date(1582, 10, 14)
+# What programs show for a date of 0 or 1: Excel, databases, Stata and SAS, and Unix.
+_ZEROS = [_EXCEL_ZERO, *(datetime.date(year, 1, 1) for year in (1900, 1960, 1970))]
 _MONTH_NAMES = (
     "january januar jänner januari janvier enero gennaio",
     "february februar februari février fevrier febrero febbraio",
@@ -38,7 +40,8 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 _TIME = re.compile(
-    r"[ t:,]+\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$"
+    r"([ t:,]+\d\d?:\d\d(:\d\d)?|(?<=\d\d) \d\d?\.\d\d\.\d\d)([.,]\d+)? ?([ap]\.?m\.?)? ?"
+    r"(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$"
 )
 _FILLER = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|del?)\b"
@@ -144,20 +147,39 @@ def read_dates(
     numbers = np.array([math.nan if d else _serial(v) for v, d in zip(values, dates, strict=True)])
     counted, how = _counted_days(table, name, numbers)
     days = np.array(
-        [d.days(swapped, latest) if d else x for d, x in zip(dates, counted, strict=True)]
+        [d.days(swapped, latest) if d else x for d, x in zip(dates, counted, strict=True)], float
     )
     if np.isfinite(counted).any():
         table.remark(name, f"numbers were read as {how}.")
     if any(date and date.year < 100 for date in dates):
         table.remark(name, "each year of two digits was put in the latest possible century.")
-    table.flag_values(
-        name,
-        _by_row(np.isnan(days), codes),
-        "not a possible date",
-        "Give the day, month and year, as in 2020-01-31. With born, ages are dates too.",
-    )
+    remedy = "Give the day, month and year, as in 2020-01-31. With born, ages are dates too."
+    if table.options.day_first is not None and any(date and date.either for date in dates):
+        remedy = f"The {'month' if swapped else 'day'} was put first, as day_first says. {remedy}"
+    table.flag_values(name, _by_row(np.isnan(days), codes), "not a possible date", remedy)
+    _doubt_stand_ins(table, name, codes, values, days, "missing")
     table.flag_missing(name, codes < 0, missing_ok)
     return table.read_as("dates", name, np.append(days, np.nan)[codes])
+
+
+def _doubt_stand_ins(
+    table: Table, name: str, codes: Ints, values: Sequence[Any], days: Floats, remedy: str
+) -> None:
+    """Warn of days in the future, or a program's day zero, that are years from the other dates."""
+    odd, fault = days > datetime.date.today().toordinal(), "is in the future"
+    odd &= days[odd].min(initial=np.inf) > np.nanmax(days[~odd], initial=0) + 1000
+    for zero in (day.toordinal() for day in _ZEROS):
+        if (days == zero).any() and not odd.any():
+            gaps = np.abs(days[np.isfinite(days) & (days != zero)] - zero)
+            if len(gaps) and gaps.min() > max(3650, np.ptp(gaps) / 2):
+                odd, fault = days == zero, "is a program's day zero, and far from the others,"
+    if odd.any():
+        table.doubt(
+            name,
+            f"the date {fault} in {table.where_for_a_note(_by_row(odd, codes))}.",
+            unsaved="Correct it; or if it stands for no date, give "
+            f"{option(remedy, cells.as_text(values[int(odd.argmax())]), name)}.",
+        )
 
 
 def _by_row(flags: Sequence[bool] | Bools, codes: Ints) -> Bools:
@@ -225,7 +247,8 @@ def dated_rows(table: Table, name: str) -> Bools:
         [np.fmax(d.days(), d.days(True)) if d else x for d, x in zip(dates, counted, strict=True)]
     )
     dated = [
-        word not in named and (bool(date) or (x > 0 and not re.fullmatch("9+", word)))
+        word not in named
+        and bool(date or word.startswith("0000-00") or (x > 0 and not re.fullmatch("9+", word)))
         for word, date, x in zip(words, dates, counted, strict=True)
     ]
     unusable = np.array(dated, dtype=bool) & ~(days > _day(1901))
@@ -236,4 +259,6 @@ def dated_rows(table: Table, name: str) -> Bools:
         "not a possible date",
         f"Correct it; or if it stands for no date, give {option('negative', stand_in, name)}.",
     )
+    usable = np.where(np.array(dated, dtype=bool) & ~unusable, days, np.nan)
+    _doubt_stand_ins(table, name, codes, values, usable, "negative")
     return _by_row(dated, codes)

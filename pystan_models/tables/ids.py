@@ -13,6 +13,8 @@ from pystan_models.tables.table import Table
 
 _SHORTENED = re.compile(r"^\d(\.|,)\d+e\+\d\d?$", re.MULTILINE)
 _PADDING = re.compile(r"0(?<!\d0)0*(?=\d)|\.0+$", re.MULTILINE)
+_PUNCTUATION = dict.fromkeys(map(ord, "-/._"))
+_DIGIT = re.compile(r"\d")
 _STAND_IN = re.compile(r"0+|9{3,}|[^\w]+|x+|unknown|missing|none|anonymous|unbekannt")
 
 
@@ -67,12 +69,9 @@ def _identities(table: Table, name: str) -> Ints:
             codes, texts = _without_stray_spaces(table, name, codes, values, texts)
             joined = "\n".join(texts).casefold()
         del values, found
-        written = "\n".join(texts)
-        one_case = written in (joined, joined.upper())
-        if not one_case or " " in joined or len(set(map(len, texts))) > 1:
-            loose = _PADDING.sub("", joined.replace(" ", ""))
-            if loose != written:
-                codes = _near_misses(table, name, codes, texts, _factorized(loose.split("\n"))[0])
+        _doubt_words(table, name, codes, texts)
+        if (loose := _loose_forms(table, name, texts, joined)) is not None:
+            codes = _near_misses(table, name, codes, texts, loose)
     rows = np.bincount(codes)
     commonest = int(rows.argmax())
     if len(rows) > 1 and rows[commonest] > 2 * np.partition(rows, -2)[-2]:
@@ -85,6 +84,48 @@ def _identities(table: Table, name: str) -> Ints:
                 unsaved=f'It is "{text}".',
             )
     return np.asarray(codes)
+
+
+def _doubt_words(table: Table, name: str, codes: Ints, texts: Sequence[str]) -> None:
+    """Among ids with digits, a few of another length and with none are notes or headers."""
+    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    rare = np.flatnonzero(np.bincount(lengths)[lengths] <= len(texts) / 20)
+    words = [k for k in rare.tolist() if not _DIGIT.search(texts[k])]
+    if words and np.mean([bool(_DIGIT.search(text)) for text in texts[:1000]]) > 0.95:
+        table.doubt(
+            name,
+            f"words stand for an id in {table.where_for_a_note(np.isin(codes, words))}, and were "
+            "taken as people. Remove any footnote or repeated header, and give a word for an "
+            "unknown id as missing.",
+            unsaved=f'One is "{texts[words[0]][:40]}".',
+        )
+
+
+def review_spellings(table: Table, name: str) -> None:
+    """Warn of ids that are nearly alike, in a table whose rows are not to be merged."""
+    if table.series(name).dtype.kind == "O":
+        texts = list(dict.fromkeys(map(cells.as_text, table.distinct(name)[1])))
+        if (loose := _loose_forms(table, name, texts, "\n".join(texts).casefold())) is not None:
+            _near_misses(table, name, loose, texts, loose)
+
+
+def _loose_forms(table: Table, name: str, texts: Sequence[str], folded: str) -> Ints | None:
+    """A number for each id without its case, spaces and zeros; None if that can join none."""
+    written, uneven = "\n".join(texts), len(set(map(len, texts))) > 1
+    if uneven and (bare := folded.translate(_PUNCTUATION)) != folded:
+        # "1-23" is not "12-3", so one of a pair must have no marks; nor need it be a short "123".
+        plain, pairs = set(folded.split("\n")), zip(texts, bare.split("\n"), strict=True)
+        if both := [a for a, b in pairs if len(a) > len(b) > 4 and b in plain]:
+            table.doubt(
+                name,
+                f"ids that differ only in punctuation were taken as different people "
+                f"({len(both):,} of them). If they are the same, write them one way.",
+                unsaved=f'One is "{both[0]}".',
+            )
+    if not uneven and " " not in folded and written in (folded, folded.upper()):
+        return None
+    loose = _PADDING.sub("", folded.replace(" ", ""))
+    return None if loose == written else _factorized(loose.split("\n"))[0]
 
 
 def _without_stray_spaces(
@@ -119,10 +160,13 @@ def _near_misses(table: Table, name: str, codes: Ints, texts: Sequence[str], loo
         " and ".join(f'"{texts[k]}"' for k in np.flatnonzero(loose == each)[:3])
         for each in shared[:5]
     ]
+    remedy = "loose_ids=True"
+    if not table.options.id:
+        remedy = f'read_table(..., id="{name}", {remedy})'
     table.doubt(
         name,
-        f"{found}, which were taken as different people. If they are the same, give "
-        "loose_ids=True (--loose-ids).",
+        f"{found}, which were taken as different people. If they are the same, give {remedy} "
+        "(--loose-ids).",
         unsaved=f"{'They are' if len(shared) <= 5 else 'Among them are'} {'; '.join(examples)}.",
     )
     return codes

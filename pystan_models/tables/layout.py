@@ -14,7 +14,7 @@ _MOST_FOOTNOTES = 50
 # opens notes; or four words.
 _NOTE = re.compile(
     r"[*#\u2020\u2021\u00a7\u00a9\u00b9\u00b2\u00b3\u2074-\u2079\u1d43-\u1d9c](?!\d+$)"
-    r"|[(\[]?\w[)\].] ?[^\W\d]{2}|\d [^\W\d]{3,} |[^\W\d][\w ]* ?:( |$)"
+    r"|[(\[]?\w[)\].] ?[^\W\d]{2}|\d [^\W\d]{3,} |[^\W\d][\w ]* ?(:( |$)|\uff1a)"
     r"|(?i:(foot)?notes?|sources?|key|abbreviations)$|(\S+ ){3}"
 )
 
@@ -104,6 +104,27 @@ def _end_of_data(body: Sequence[Sequence[Any]], header: Sequence[str]) -> int:
     return len(body)
 
 
+def _start_of_notes(body: Sequence[Sequence[Any]]) -> int:
+    """The row of a heading such as "Notes", if all that follows has words where no data do."""
+    for k in range(max(1, len(body) - _MOST_FOOTNOTES), len(body)):
+        text = _filled(body[k])
+        if not (text and _NOTE.match(text[0]) and (len(text) == 1 or text[0].endswith(":"))):
+            continue
+        above = body[max(0, k - 1000) : k]
+        if any(_NOTE.match(cells.as_text(cell)) for row in above for cell in row[:1]):
+            break
+        worded = {j for row in above for j, cell in enumerate(row) if not _is_value(cell)}
+        for row in filter(_filled, body[k:]):
+            text = _filled(row)
+            astray = any(j not in worded and not _is_value(cell) for j, cell in enumerate(row))
+            lone = len(text) == 1 and _NOTE.match(text[0])
+            if not (astray or lone) or sum(map(_is_value, text)) > 1:
+                break
+        else:
+            return k
+    return len(body)
+
+
 def frame(
     rows: list[list[Any]], source: str, header_row: int | None, unseen: int = 0
 ) -> tuple[pd.DataFrame, list[str]]:
@@ -122,7 +143,7 @@ def frame(
         header = [name or above[k] for k, name in enumerate(header)]
     notes = [f"{source}: skipped the text above the header in row {top + 1}."]
     notes *= any(_filled(row) for row in rows[:top])
-    if (end := _end_of_data(body, header)) < len(body):
+    if (end := min(_end_of_data(body, header), _start_of_notes(body))) < len(body):
         last = top + 1 + end + unseen
         notes.append(f"{source}: skipped the text under the table, after row {last}.")
         del body[end:]

@@ -1,6 +1,7 @@
 """Sources of cases: linking a table from each, and reading which sources found each case."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -54,6 +55,8 @@ def link_sources(
         for table, own in zip(tables, keys, strict=True):
             table.expect(*own)
         tables[0].check(*tables[1:])
+        if any(table.options.totals == "keep" for table in tables):
+            options = replace(options, totals="keep")
         stacked = merging.with_ids(_stacked(tables, names, keys, options), options.drop_missing)
         person = ids.people(stacked, options.id)
         spread = {name: stacked.series(name).to_numpy() == 1 for name in names}
@@ -79,7 +82,7 @@ def _stacked(
             header = spelling.setdefault(cells.header(header), header)
             if table.given_codes("missing", name):
                 column = column.astype(object).mask(merging.lacking(table, name))
-            columns[header] = column.reset_index(drop=True)
+            columns[header] = _without_point_zero(column).reset_index(drop=True)
             labels[header] = labels.get(header, {}) | table.value_labels(name)
         frames.append(pd.DataFrame(columns, copy=False).set_axis(table.rows.to_flat_index()))
     for key in options.id:  # joined to decimals, a long whole number would lose digits
@@ -91,6 +94,17 @@ def _stacked(
     frame.attrs = {VALUE_LABELS: labels}
     notes = [note for table in tables for note in table.notes]
     return Table(frame, "the linked sources", options, notes)
+
+
+def _without_point_zero(column: pd.Series) -> pd.Series:
+    """One program's "12.0" as another's "12", if the whole column is written so."""
+
+    def are_so(part: pd.Series) -> bool:
+        return bool(part.dropna().astype(str).str.fullmatch(r"\d+\.0|").all())
+
+    if column.dtype.kind == "O" and are_so(column.head(1000)) and are_so(column):
+        return column.astype("string").str.removesuffix(".0").astype(object)
+    return column
 
 
 def _doubt_negatives(table: Table, name: str, source: str) -> None:
@@ -125,7 +139,12 @@ def found_by(table: Table, sources: Sequence[str]) -> list[Ints]:
 
     A date means found. So does a 1 in any of the rows that were merged into a case's.
     """
-    spread = table.origin.spread if table.origin and table.options.values_from else {}
+    spread = table.origin.spread if table.origin else {}
+    if not table.options.values_from:
+        if spread.keys() >= set(map(table.header, sources)):  # no codes hold in such columns
+            made = {name: table.series(name).to_numpy() for name in sources}
+            return [table.read_as("results", name, found) for name, found in made.items()]
+        spread = {}
     if not any(table.differs(name) or table.header(name) in spread for name in sources):
         return [_found(table, name)[0] for name in sources]
     rows, place, kept = table.unmerged()

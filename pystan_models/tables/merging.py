@@ -158,7 +158,17 @@ def without_missing(table: Table, names: Sequence[str]) -> Table:
     """The table without the rows that lack any of these columns."""
     table.copy().require(*dict.fromkeys(names))
     unit = "people" if table.origin is not None and table.options.id else "rows"
-    return without(table, {table.header(name): lacking(table, name) for name in names}, unit)
+    other = without(table, {table.header(name): lacking(table, name) for name in names}, unit)
+    if other is not table and table.origin and not table.options.values_from:
+        for name in names:
+            given = ~lacking(table.with_frame(table.origin.frame), name)
+            if silent := [k for k, rows in table.origin.spread.items() if not given[rows].any()]:
+                other.doubt(
+                    name,
+                    f"no row of {listing(silent)} gives it, so the cases found there alone were "
+                    "left out, and the total is too low. Fit without it, or fill it in.",
+                )
+    return other
 
 
 def without(table: Table, lacks: Mapping[str, Bools], unit: str = "rows") -> Table:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from itertools import islice
 
@@ -12,7 +12,7 @@ import pandas as pd
 from pystan_models.arrays import Bools, Floats, Ints
 from pystan_models.errors import listing
 from pystan_models.tables import cells, totals
-from pystan_models.tables.columns import DIFFERING, Columns
+from pystan_models.tables.columns import DIFFERING, Columns, Origin
 from pystan_models.tables.options import option
 from pystan_models.tables.usage import Labels
 
@@ -26,13 +26,15 @@ _OF_A_PERSON = re.compile(
     rf"|(mrn|ssn|nhs|nhi|chi|cpr|bsn|pid|pnr|personnummer|pseudonym|medical record)( {_NUMBER})?"
 )
 _OF_SOMETHING = re.compile(r"\b(u?u?id|identifier)\b")
+_NUMBERED = re.compile(r"(nr|nummer| no)$")
 _OF_OTHERS = re.compile(
     r"\b(age|year|yr|month|day|date|born|sex|examiner|reader|radiologist|nurse|doctor|gp|observer"
     r"|rater|site|cent(re|er)|hospital|clinic|practice|lab|region|county|district|area|tract|zip"
-    r"|post(al|code)?|herd|farm|household|family|cluster|batch|icd\w*|topography|morphology)\b"
+    r"|post(al|code)?|herd|farm|household|family|cluster|batch|icd\w*|topography|morphology"
+    r"|unnamed|index)\b"
 )
 _SERIAL = re.compile(r"[a-z]{1,6}[-_ /]?\d[\d/-]{2,}[a-z]?|0\d{3,}|[0-9a-f-]{16,}")
-_RANGE = re.compile(r"([a-z]?)(\d+)(?:\.\d)?(?:(\+)| ?(?:-|to) ?([a-z]?)(\d+))?")
+_RANGE = re.compile(r"([a-z]?)(\d+)(?:\.\d)?(?: ?(?:-|to) ?([a-z]?)(\d+))?(\+)?")
 _WHOLE = re.compile(r"(all|alle|any|tous|toutes|todos) (?!other|remaining|ander|übrige)|overall")
 _REST = re.compile(r"\b(other|others|remaining|anderen?|übrigen?|autres|otros)\b")
 _LEUKAEMIAS = re.compile(r"\b(aml|cll|cml|nhl)\b|leuk|lymph")
@@ -43,7 +45,9 @@ def review(table: Columns) -> None:
     usage, unused = table.usage, table.unused_columns()
     _refuse_personal_labels(table)
     if table.origin is not None and table.options.names_from is not None:
-        _unused_names(table, table.origin.spread)
+        _unused_names(table, table.origin)
+        if usage.unit != "case" and table.origin.spread.keys() & usage.of("results"):
+            doubt_if_no_values(table)
     for name in map(table.header, table.options.id):
         unused.pop(name, None)
     if usage.count is None:
@@ -69,16 +73,32 @@ def _refuse_personal_labels(table: Columns) -> None:
     table.check()
 
 
-def _unused_names(table: Columns, spread: Mapping[str, Bools]) -> None:
+def doubt_if_no_values(table: Columns) -> None:
+    """A notification means found, but a row for a test does not mean that it was positive."""
+    if table.options.names_from is not None and not table.options.values_from:
+        table.doubt(
+            table.options.names_from,
+            "each row was taken as a positive result of the test that it names. Name the column "
+            f"of results: {option('values_from', 'COLUMN')}.",
+        )
+
+
+def _unused_names(table: Columns, origin: Origin) -> None:
     """A misspelt test or source has become a column of its own, which nothing reads."""
+    spread, place = origin.spread, origin.place
     used = {name.casefold(): name for name in table.usage.of("results") if name in spread}
+
+    def is_other_spelling(rows: Bools, of: Bools) -> bool:
+        """Whether it is rare, or nobody has both."""
+        return bool(5 * rows.sum() < of.sum() or not np.isin(place[rows], place[of]).any())
+
     # Each name has a column for each of values_from, the first being its own.
     step = max(1, len(table.options.values_from))
     spare = [name for name in list(spread)[::step] if name not in table.usage.columns]
     for name in spare:
         near = [each for each in used if each in name.casefold()]
         near += get_close_matches(name.casefold(), used, cutoff=0.75)
-        if near and 5 * spread[name].sum() < spread[used[near[0]]].sum():
+        if near and is_other_spelling(spread[name], spread[used[near[0]]]):
             table.doubt(
                 table.options.names_from,
                 f'the rows for "{name}" were not used. If that is "{used[near[0]]}", spell it so.',
@@ -185,6 +205,7 @@ def _repeated_ids(table: Columns, unused: dict[str, pd.Series], groups: Labels |
         sample = [cells.folded(value) for value in column.head(200).dropna().astype(str)]
         sample = [text.removesuffix(".0") for text in sample if text not in cells.MISSING]
         serial = _OF_SOMETHING.search(words) or all(map(_SERIAL.fullmatch, sample))
+        serial = serial or _NUMBERED.search(words) or _are_serial_numbers(column)
         serial = serial and not _OF_OTHERS.search(words)
         if not (personal or serial or _are_names(sample)):
             continue
@@ -203,9 +224,21 @@ def _repeated_ids(table: Columns, unused: dict[str, pd.Series], groups: Labels |
                 name,
                 f"it looks like an identifier, and {known.sum():,} rows have only "
                 f"{(~again).sum():,} different ones, yet each row was taken as another "
-                f"{table.usage.unit}. To merge the rows of one, give {option('id', name)}.",
+                f"{table.usage.unit}. To merge the rows of one, give {option('id', name)}. If it "
+                "repeats by design, as between sites or rounds, give that column as id too.",
             )
             return
+
+
+def _are_serial_numbers(column: pd.Series) -> bool:
+    """Whether whole numbers leave too few gaps, or have too many digits, to be measurements."""
+    for rows in (200, _MOST_PATTERNS):  # the first few rule out most columns
+        texts = column.head(rows).dropna().astype(str)
+        values = np.unique(texts[texts.str.fullmatch(r"[1-9][0-9]{0,17}(\.0)?")].astype(float))
+        if len(values) < max(50, 0.6 * len(texts)):
+            return False
+    long = values[0] >= 1e8 and (values % 10 > 0).mean() > 0.5
+    return bool(long or len(values) > 0.98 * (np.ptp(values) + 1))
 
 
 def _are_names(sample: Sequence[str]) -> bool:
@@ -233,7 +266,7 @@ def _span(label: str) -> tuple[float, float] | None:
     match = _RANGE.match(label)
     if not (match and (match.end() == len(label) or (match[1] and label[match.end()] == " "))):
         return None
-    letter, first, endless, last_letter, last = match.groups()
+    letter, first, last_letter, last, endless = match.groups()
     start = 1e6 * ord(letter or " ") + float(first)
     end = 1e6 * ord(last_letter or letter or " ") + float(last or first)
     return start, start + 1e5 if endless else end
@@ -251,6 +284,7 @@ def _containing_group(table: Columns, name: str, labels: Labels) -> None:
         if levels[k] == "ALL" and any(map(_LEUKAEMIAS.search, words)):
             continue
         whole = bool(totals.names_everyone(word) or _WHOLE.match(word)) and not _REST.search(word)
+        whole = whole and not (len(words) == 2 and word.startswith(("total", "combined")))
         parts = np.full(len(words), whole) | ((starts >= starts[k]) & (ends <= ends[k]))
         parts[k] = False
         if not (parts.any() and (whole or starts[k] < ends[k])):

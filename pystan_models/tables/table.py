@@ -14,7 +14,7 @@ from pystan_models.errors import InputError, listing
 from pystan_models.tables import cells, miscounts, remedies, totals
 from pystan_models.tables.codes import NOT_DONE as NOT_DONE
 from pystan_models.tables.codes import interpret, interpret_as_released
-from pystan_models.tables.columns import DIFFERING, Columns
+from pystan_models.tables.columns import DIFFERING, FILE_AND_ROW, Columns
 from pystan_models.tables.options import option
 from pystan_models.tables.usage import Labels as Labels
 
@@ -59,6 +59,8 @@ class Table(Columns):
         if missing_ok or not missing.any():
             return
         drop = f"leave those rows out: {option('drop_missing', name)}"
+        if self.rows.names == FILE_AND_ROW:  # a row dropped from one source would spoil an overlap
+            drop = drop.replace("read_table", "link_sources", 1)
         drop = drop if may_drop else "remove those rows yourself"
         coded = missing.copy()
         given = self.given_codes("missing", name) - cells.MISSING
@@ -123,6 +125,14 @@ class Table(Columns):
                 f"{option('negative', '-')}.",
             )
         self.flag_missing(name, results == NOT_DONE, missing_ok, may_drop=False)
+        unseen = [code for code in general.keys() - words if code.isdecimal()]
+        turned = general.get("0") == meaning.get("0") == 1 and "0" not in own and len(unseen) > 1
+        if turned and 2 * (codes == words.index("0")).sum() > (codes >= 0).sum():
+            self.doubt(
+                name,
+                "most rows hold 0, which the codes given for every column make positive. Name "
+                f"the columns that they are for: {option('positive', '0', 'COLUMN')}.",
+            )
 
         one_sided = np.isin(results, (1, NOT_DONE)).all() and (results == 1).sum() >= _ENOUGH
         if one_sided and missing_ok and NOT_DONE in results and not positive_only:

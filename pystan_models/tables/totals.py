@@ -17,7 +17,10 @@ _TOTAL = re.compile(
 )
 _PART_OF_TOTAL = ("tota", "sum", "gesamt", "\u0438\u0442\u043e\u0433\u043e", "\u5408")
 # These may be a group's name too, as ALL is a leukaemia's, so the figures have to add up.
-_EVERYONE = re.compile(r"(total|all|alle|both|overall|combined|ensemble|tous|toutes|todos)\b")
+_EVERYONE = re.compile(
+    r"(total|alle?|both|beide|amb[oa]s|overall|combined|ensemble|tous|toutes|tod[oa]s|tutt[ie])\b"
+    r"|(persons|people)$"
+)
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LEVELS = 20_000, 30, 1000  # of a table of counts
 _LEAST_SUM = 20  # smaller ones agree by chance
 
@@ -118,13 +121,15 @@ def _stand_apart(frame: pd.DataFrame, k: int, named: Bools) -> bool:
         values = _figures(column)
         parts = pd.Series(values * ~named)
         since, largest = (parts.groupby(block).transform(f).to_numpy() for f in ("sum", "max"))
-        summed = np.isclose(values, since) | np.isclose(values, parts.sum())
-        unlike |= (summed & (values > largest))[named]
+        for total, part in ((since, largest), (parts.sum(), parts.max())):
+            unlike |= (np.isclose(values, total) & (values > part))[named]
     if 2 * named.sum() != len(named):
         return bool(unlike.mean() > 0.5)
     keys = [column.astype(str).to_numpy() for column in others]
     balance = pd.Series(np.where(named, 1, -1)).groupby(keys, dropna=False).sum()
-    return bool(unlike.mean() > 0.5 or (len(balance) > 1 and not balance.any()))
+    # Two groups of people may tie. A total has several parts, or lists each pattern once.
+    could_be = frame.iloc[:, k][~named].astype(str).nunique() > 1 or len(balance) == named.sum()
+    return bool(unlike.mean() > 0.5 or (could_be and len(balance) > 1 and not balance.any()))
 
 
 def _figures(column: pd.Series) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pystan_models.arrays import Bools, Floats, Ints
-from pystan_models.tables import cells, merging, shapes
+from pystan_models.tables import cells, ids, merging, miscounts, shapes
 from pystan_models.tables.dates import read_dates
 from pystan_models.tables.options import option
 from pystan_models.tables.people import first_rows
@@ -40,6 +40,9 @@ def visit_rows(table: Table, id: str, by_visit: Sequence[str | None]) -> Table:
         if people := len(np.setdiff1d(person[gone & (person > 0)], person[~gone])):
             table.remark(None, f"that leaves out {people:,} of the people altogether.")
         table.origin, table.usage = None, usage
+    miscounts.doubt_if_no_values(table)
+    if not table.options.id and table.is_one_column(id):
+        ids.review_spellings(table, id)
     repeated = shapes.repeated_columns(table.frame.columns)
     lost = [name for name in names if not table.is_one_column(name)]
     if lost and (len(repeated) > 1 or {"", *map(shapes.stem, lost)} & set(repeated)):
@@ -56,9 +59,9 @@ def visit_rows(table: Table, id: str, by_visit: Sequence[str | None]) -> Table:
 
 def birthdays(table: Table, born: str, people: Labels, latest: float) -> Floats:
     """Each person's day of birth, from any of their rows. ``latest`` is as in `read_dates`."""
-    days, (person, ids) = read_dates(table, born, missing_ok=True, latest=latest), people
+    days, (person, names) = read_dates(table, born, missing_ok=True, latest=latest), people
     table.check()
-    first, last = np.full((2, len(ids)), np.nan)
+    first, last = np.full((2, len(names)), np.nan)
     np.fmin.at(first, person, days)
     np.fmax.at(last, person, days)
     for faulty, fault, remedy in (
@@ -70,7 +73,7 @@ def birthdays(table: Table, born: str, people: Labels, latest: float) -> Floats:
         ),
     ):
         named = [
-            f"person {ids[p]} has {fault} ({table.where(person == p)})"
+            f"person {names[p]} has {fault} ({table.where(person == p)})"
             for p in np.flatnonzero(faulty)[:_NAMED]
         ]
         table.flag_first_few(born, named, int(faulty.sum()), remedy)

@@ -61,6 +61,7 @@ def test_the_usual_spellings(written):
 FORMS = ["%Y-%m-%d", "%Y%m%d", "%d %B %Y", "%b %d, %Y", "%d%b%Y", "%d.%m.%Y", "%m/%d/%Y", "serial"]
 
 
+@pytest.mark.filterwarnings("ignore:.*(in the future|day zero)")
 @given(
     st.lists(
         st.dates(datetime.date(1906, 1, 1), datetime.date(2100, 1, 1)), min_size=1, max_size=4
@@ -220,6 +221,7 @@ def test_dates_give_what_ages_do(form):
         ("black", 5, "person 1 changes from"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*in the future")
 def test_a_wrong_date_names_its_row(column, value, message):
     table = DATED.copy()
     table.loc[1, column] = value

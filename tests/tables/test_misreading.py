@@ -102,11 +102,11 @@ def test_labels_that_speak_against_their_codes_stop_the_fit(labels, options, lab
 
 
 def test_unknown_labels_warn_until_one_is_named(labelled):
-    path = labelled({0: "Auffällig", 1: "Unauffällig"})
-    with pytest.warns(psm.ModelWarning, match=r'took 1 \("Unauffällig"\) as positive'):
+    path = labelled({0: "Dodatni", 1: "Ujemny"})
+    with pytest.warns(psm.ModelWarning, match=r'took 1 \("Ujemny"\) as positive'):
         assert results(path) == [0, 1]
-    assert results(path, positive={"x": "auffällig"}) == [1, 0]
-    assert results(path, positive={"x": "Unauffällig"}) == [0, 1]
+    assert results(path, positive={"x": "dodatni"}) == [1, 0]
+    assert results(path, positive={"x": "Ujemny"}) == [0, 1]
     assert results(labelled({0: "Abnormal", 1: "Normal"}), positive="Normal") == [0, 1]
     with_third = labelled({0: "Malignant", 1: "Benign", 9: "Lost"}, [0, 1, 9])
     assert results(with_third, positive="Malignant", missing="Lost") == [1, 0, -1]

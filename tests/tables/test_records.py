@@ -261,9 +261,12 @@ def test_the_refusal_offers_drop_missing_which_counts_what_it_leaves_out():
 
 def test_a_case_is_left_out_only_if_no_source_gives_the_value():
     lists = LISTS | {"pathology": LISTS["pathology"].assign(sex="F")}
-    linked = psm.link_sources(lists, "patient_id", drop_missing="sex")
+    with pytest.raises(psm.InputError, match=r'link_sources\(\.\.\., drop_missing="sex"\)'):
+        total(psm.link_sources(lists, "patient_id"), strata="sex")
+    with pytest.warns(psm.ModelWarning, match="no row of hospital gives it.*too low"):
+        linked = psm.link_sources(lists, "patient_id", drop_missing="sex")
     assert len(linked) == 170
-    assert "left out 30 of 200 people" in linked.notes[-1]
+    assert "left out 30 of 200 people" in linked.notes[-2]
 
 
 # ---- other files and layouts
