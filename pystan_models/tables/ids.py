@@ -64,17 +64,18 @@ def _identities(table: Table, name: str) -> Ints:
         )
     table.check()
 
+    worded = False
     if column.dtype.kind == "O":
         if texts is not values and texts != values:
             codes, texts = _without_stray_spaces(table, name, codes, values, texts)
             joined = "\n".join(texts).casefold()
         del values, found
-        _doubt_words(table, name, codes, texts)
+        worded = _doubt_words(table, name, codes, texts)
         if (loose := _loose_forms(table, name, texts, joined)) is not None:
             codes = _near_misses(table, name, codes, texts, loose)
     rows = np.bincount(codes)
     commonest = int(rows.argmax())
-    if len(rows) > 1 and rows[commonest] > 2 * np.partition(rows, -2)[-2]:
+    if len(rows) > 1 and not worded and rows[commonest] > 2 * np.partition(rows, -2)[-2]:
         text = cells.as_text(column.iloc[int((codes == commonest).argmax())])
         if _STAND_IN.fullmatch(text.casefold()) and rows[commonest] > 3:
             table.doubt(
@@ -86,19 +87,21 @@ def _identities(table: Table, name: str) -> Ints:
     return np.asarray(codes)
 
 
-def _doubt_words(table: Table, name: str, codes: Ints, texts: Sequence[str]) -> None:
-    """Among ids with digits, a few of another length and with none are notes or headers."""
+def _doubt_words(table: Table, name: str, codes: Ints, texts: Sequence[str]) -> bool:
+    """Warn of a few ids with no digit and an odd length, and say whether there were any."""
     lengths = np.fromiter(map(len, texts), np.int64, len(texts))
     rare = np.flatnonzero(np.bincount(lengths)[lengths] <= len(texts) / 20)
     words = [k for k in rare.tolist() if not _DIGIT.search(texts[k])]
-    if words and np.mean([bool(_DIGIT.search(text)) for text in texts[:1000]]) > 0.95:
-        table.doubt(
-            name,
-            f"words stand for an id in {table.where_for_a_note(np.isin(codes, words))}, and were "
-            "taken as people. Remove any footnote or repeated header, and give a word for an "
-            "unknown id as missing.",
-            unsaved=f'One is "{texts[words[0]][:40]}".',
-        )
+    if not words or np.mean([bool(_DIGIT.search(text)) for text in texts[:1000]]) <= 0.95:
+        return False
+    table.doubt(
+        name,
+        f"words stand for an id in {table.where_for_a_note(np.isin(codes, words))}, and were taken "
+        "as people. Remove any footnote or repeated header. If one stands for an unknown id, give "
+        "it as missing.",
+        unsaved=f'One is "{texts[words[0]][:40]}".',
+    )
+    return True
 
 
 def review_spellings(table: Table, name: str) -> None:

@@ -61,7 +61,6 @@ def test_the_usual_spellings(written):
 FORMS = ["%Y-%m-%d", "%Y%m%d", "%d %B %Y", "%b %d, %Y", "%d%b%Y", "%d.%m.%Y", "%m/%d/%Y", "serial"]
 
 
-@pytest.mark.filterwarnings("ignore:.*(in the future|day zero)")
 @given(
     st.lists(
         st.dates(datetime.date(1906, 1, 1), datetime.date(2100, 1, 1)), min_size=1, max_size=4
@@ -69,6 +68,7 @@ FORMS = ["%Y-%m-%d", "%Y%m%d", "%d %B %Y", "%b %d, %Y", "%d%b%Y", "%d.%m.%Y", "%
     st.sampled_from(FORMS),
 )
 def test_a_date_is_read_right_or_refused_as_ambiguous(dates, form):
+    warnings.filterwarnings("ignore", ".*(in the future|day zero)")
     written = [(date - EXCEL).days if form == "serial" else date.strftime(form) for date in dates]
     assert days(written, day_first=form != "%m/%d/%Y") == dates
     open_ = all(date.day <= 12 for date in dates) and any(date.day != date.month for date in dates)
@@ -221,8 +221,8 @@ def test_dates_give_what_ages_do(form):
         ("black", 5, "person 1 changes from"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*in the future")
 def test_a_wrong_date_names_its_row(column, value, message):
+    warnings.filterwarnings("ignore", ".*in the future")
     table = DATED.copy()
     table.loc[1, column] = value
     with pytest.raises(psm.InputError, match=message):
