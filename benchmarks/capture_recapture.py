@@ -1,10 +1,12 @@
 """Speed of the capture-recapture analysis on synthetic registries.
 
-    python benchmarks/capture_recapture.py [rows] [strata] [bayes] [jags]
+    python benchmarks/capture_recapture.py [rows] [strata] [bayes] [ten] [thousand] [jags]
 
 rows      a million case rows in 100 strata by "ml", from a file, by the command line
 strata    "ml" as the strata grow
 bayes     the Bayesian model as the strata grow
+ten       the default model of ten sources
+thousand  the default model of three sources in 1,000 strata; run it alone for its peak memory
 jags      the Bayesian model against the same model in JAGS
 """
 
@@ -64,6 +66,15 @@ def _growth(method: str, sizes: tuple[int, ...]) -> None:
         )
 
 
+def _largest(table) -> None:
+    sources = list(table.columns[1:])
+    run = timed(lambda: psm.fit_capture_recapture(table, sources, strata="stratum", seed=1))
+    print(
+        f"{run.result.description}: {run.wall:.1f} s wall, {run.cpu:.1f} s CPU, peak "
+        f"{peak_megabytes():.0f} MB. {' '.join(run.result.verdict()['detail'])}"
+    )
+
+
 def against_jags() -> None:
     table = registry(100)
     run = timed(lambda: psm.fit_capture_recapture(table, TWO, strata="stratum", seed=1))
@@ -90,6 +101,8 @@ PARTS = {
     "rows": rows,
     "strata": lambda: _growth("ml", (100, 300, 1000)),
     "bayes": lambda: _growth("bayes", (100, 300, 1000)),
+    "ten": lambda: _largest(registry(1, 2500, tuple(np.linspace(0.01, 0.2, 10)))),
+    "thousand": lambda: _largest(registry(1000, capture=(0.7, 0.6, 0.5))),
     "jags": against_jags,
 }
 

@@ -24,10 +24,9 @@ MODELS = {
 }
 # Recorded from runs of these R packages on the twenty tables that the manual lists.
 PEERS = """
-dga (Johndrow, Lum and Ball)              11 of 20 held, mean score 3.8, median upper / lower 1.4
-SparseMSE (Chan, Silverman and Vincent),
-  without its bootstrap                   10 of 20 held, mean score 6.6, median upper / lower 1.2
-CARE1 (Hsieh), sample coverage            14 of 20 held; no interval for four, and on the rest a
+R's dga                                   11 of 20 held, mean score 3.8, median upper / lower 1.4
+R's SparseMSE, without its bootstrap      10 of 20 held, mean score 6.6, median upper / lower 1.2
+R's CARE1, sample coverage                14 of 20 held; no interval for four, and on the rest a
                                           mean score of 1.7 and median upper / lower 1.8"""
 
 

@@ -171,7 +171,8 @@ def read_counts(
     where = f" in {counted(len(counts), 'stratum')}" if variables else ""
     described = f"{counted(matrix.sum(), 'case')}{where} ({counted(len(table), 'row')})"
     cautions = doubts_about_ids(table, columns, cases)
-    return counts, f"{described}, {len(sources)} sources", notes, cautions
+    which = "" if registry is None else f' (the registry is "{registry}")'
+    return counts, f"{described}, {len(sources)} sources{which}", notes, cautions
 
 
 def _read_cases(table: Table, sources: list[str], count: str | None) -> tuple[Ints, Ints]:

@@ -127,7 +127,7 @@ def job(counts: Counts, pooling: Pooling, study: Study, prior_only: bool) -> Job
 
 def _is_large(counts: Counts) -> bool:
     """Whether to leave out the draws that follow from others, so that 1,000 strata fit in 1 GB."""
-    return counts.found.size > 2000
+    return counts.found.size > 1600
 
 
 def _settings(counts: Counts) -> Settings:
@@ -137,7 +137,7 @@ def _settings(counts: Counts) -> Settings:
         return Settings(draws=draws, warmup=500, adapt_delta=0.9, metric="dense_e")
     if len(counts) < 20:
         return Settings(draws=2000, warmup=500, adapt_delta=0.99)
-    draws = 1200 if counts.found.size > 1600 else 1500
+    draws = 1300 if _is_large(counts) else 1500
     if min(len(levels) for levels in counts.strata.levels.values() if len(levels) > 1) < 10:
         return Settings(draws=draws, warmup=400, adapt_delta=0.95)
     if len(counts) <= 200:
