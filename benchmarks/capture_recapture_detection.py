@@ -60,7 +60,7 @@ def registry(size: int, failure: str, number: int) -> dict:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a failed fit is counted below
         fit = psm.fit_capture_recapture(
-            table, ["source_1", "source_2"], strata="stratum", seed=seed
+            table, ["source_1", "source_2"], strata="stratum", seed=seed, verdict=False
         )
 
     def probability(threshold: float, **how: object) -> list[float]:
