@@ -101,10 +101,11 @@ def error(given):
     """The shortcut that default fits take, and its error in posterior SDs."""
     cohort = psm.simulate_screening(50_000, exact_age=True, seed=given.seed)
     cohort["bmi"] = np.random.default_rng(given.seed).lognormal(3.2, 0.17, len(cohort))
-    sampler = psm.Sampler(given.engine, parallel_chains=1)
+    sampler = psm.Sampler(given.engine, draws=250, parallel_chains=1)
     for formula in ("age + density", "age + I(age**2)", "age + bmi", "bs(age, df=4)"):
         options = {"formula": formula, "seed": given.seed, "sampler": sampler, "verdict": False}
-        found = psm.fit_screening(cohort, TESTS, "cancer", **options).provenance
+        with warnings.catch_warnings(action="ignore", category=psm.ConvergenceWarning):
+            found = psm.fit_screening(cohort, TESTS, "cancer", **options).provenance
         print(f"{formula:20}", found.get("approximation", "exact"), *found["remedies"])
 
 
