@@ -76,6 +76,9 @@ def design(sizes, _):
         hit, clear = psm.validation_precision(plan)
         aims = {"sensitivity_se": 2 * hit, "specificity_se": 1.5 * clear}
         report(f"design, {strata:,} strata", timed(partial(psm.design_validation, plan, **aims)))
+        ppv, prevalence = psm.validation_precision(plan, quantities=["ppv", "prevalence"])
+        aims |= {"ppv_se": 1.5 * ppv, "prevalence_se": 1.3 * prevalence}
+        report("  with four targets", timed(partial(psm.design_validation, plan, **aims)))
 
 
 def bayes(sizes, _):

@@ -216,6 +216,24 @@ def test_any_design_is_feasible_and_states_its_own_precision(strata, estimator, 
     assert design.targets_met == all(errors[k] <= t * 1.000001 for k, t in design.targets.items())
 
 
+@quietly
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@settings(max_examples=20)
+@given(
+    st.lists(st.tuples(st.sampled_from([1, 7, 300, 10**7]), SHARE, SHARE, SHARE), max_size=3),
+    st.sampled_from([*BOTH, "unconditional"]),
+    st.sampled_from([{}, {"prevalence_se": 0.02, "sensitivity_se": 0.1}]),
+)
+def test_any_design_for_the_ppv_meets_its_targets_or_says_why_not(strata, estimator, more):
+    plan = twin.plan((900, 0.2, 0.8, 0.9), *strata)
+    design = psm.design_validation(plan, estimator=estimator, ppv_se=0.05, **more)
+    errors = design.standard_errors
+    stated = psm.validation_precision(design.table, estimator, quantities=list(errors.index))
+    np.testing.assert_allclose(stated, errors)
+    assert design.targets_met == all(errors[k] <= t * 1.000001 for k, t in design.targets.items())
+    assert design.targets_met or "No design gives" in design.notes[0]
+
+
 def test_an_unreachable_target_gets_the_best_that_can_be_had():
     with pytest.warns(psm.ModelWarning, match=r"everyone gives 0\.0346\. .* 2\.99 times the size"):
         design = psm.design_validation(PROSTATE, sensitivity_se=0.02)
