@@ -2,7 +2,7 @@
  * The accuracy of a report or test when only some people are validated (Rizzo et al.).
  *
  * Within a stratum, who is validated may depend on the report, and on the disease only by known
- * rates. The likelihood has three binomial parts, which are the three columns of the matrices below:
+ * rates. The likelihood has three binomial parts, which are the columns of the matrices below:
  *   1. positive reports among everyone (Rizzo's p_r),
  *   2. cases among validated positive reports (the PPV),
  *   3. non-cases among validated negative reports (the NPV).
@@ -10,7 +10,7 @@
  * stratum itself. The effects are normal, so sparse strata borrow from the others. A stratum with
  * more positive reports tends to have more disease, so parts 2 and 3 have a slope on part 1. They
  * have another on the log of the share validated, lest well-validated strata speak for unlike ones.
- * A group so large and thinly validated that it could hide most errors has a wide effect of its own.
+ * A group so large and thinly validated that it could hide most errors has an effect of its own.
  *
  * A table of validated people alone says little about part 1, and its rates were often set from the
  * very numbers of reports. There part 1 has slopes on the two log rates, so that a stratum is drawn
