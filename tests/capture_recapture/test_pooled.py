@@ -76,6 +76,7 @@ def test_the_program_matches_the_twin_with_a_source_and_a_pair_apart():
     assert np.ptp(gaps) < 1e-8
 
 
+@pytest.mark.slow
 def test_the_crude_pairs_do_not_change_the_posterior():
     job = pooled().job()
     plain = {name: 0 * job.data[name] for name in ("pair_information", "guess_slope")}

@@ -86,9 +86,18 @@ def _draw_pooled(rng: np.random.Generator) -> Drawn:
     return truth, partial(fit_capture_recapture, data, [*"abcd"], registry="b", priors=priors)
 
 
-_COUNTS_THE_UNSEEN = ("log(exp(log_odds) * ones)", "log1p(exp(log_odds) * ones)")
 _SAMPLER = Sampler(chains=1, warmup=300, draws=500, adapt_delta=0.9)
 TRIALS = [
-    Trial("capture_recapture", _draw, _COUNTS_THE_UNSEEN, _SAMPLER),
-    Trial("capture_recapture-pooled", _draw_pooled, _COUNTS_THE_UNSEEN, _SAMPLER),
+    Trial(
+        "capture_recapture",
+        _draw,
+        ("log(exp(log_odds) * ones)", "log1p(exp(log_odds) * ones)"),
+        _SAMPLER,
+    ),
+    Trial(
+        "capture_recapture-pooled",
+        _draw_pooled,
+        ("central_logit[pooled_source] = own;", "central_logit[pooled_source] = -own;"),
+        _SAMPLER,
+    ),
 ]
