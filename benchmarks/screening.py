@@ -158,8 +158,11 @@ def against_jags(given):
         intercepts = logit(result.draws(f"baseline_{kind}"))[:, :, None]
         draws[kind] = np.dstack([intercepts, slopes[:, :-2].reshape(-1, 2, n_terms - 1)])
         draws[f"{kind}_volume"] = slopes[:, -2:]
-        start[f"{kind}_effect"] = result.draws(f"{kind}_effect")[-1]
     start |= {name: values[-1] for name, values in draws.items()}
+    first, second, together = (start[name][data["unit_batch"] - 1] for name in shared[1:])
+    start["score"] = result.draws("false_positive_effect")[-1] / first
+    left = result.draws("detection_effect")[-1] / second - together * start["score"]
+    start["score_left"] = left / np.sqrt(1 - together**2)
     test = job.study.tables["posts"]["test"].to_numpy()
     jags_data = {
         **{name: data[name] for name in ("n_terms", "n_posts", "n_units")},
@@ -203,8 +206,8 @@ if __name__ == "__main__":
     parser.add_argument("--engine", default="embedded", help="for fit and jags")
     parser.add_argument("--exact-age", action="store_true", help="for fit")
     parser.add_argument("--save", help="a file to keep the full fit in")
-    parser.add_argument("--jags-people", type=int, default=1000)
-    parser.add_argument("--jags-draws", type=int, default=8000)
+    parser.add_argument("--jags-people", type=int, default=500)
+    parser.add_argument("--jags-draws", type=int, default=6000)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
