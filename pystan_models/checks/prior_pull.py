@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import logit, ndtr, ndtri
 
 from pystan_models.arrays import Bools, Floats
 from pystan_models.checks.verdict import Finding, Status
@@ -19,6 +19,7 @@ MOST_SHIFT = 1.0  # posterior SDs: all that a flat prior can do to a single prop
 LEAST_CHANGE = 0.05  # of the figure itself, below which a shift changes no conclusion
 MOST_SHARE = 0.5  # of a figure's precision: beyond it the priors say more than the data
 CONFLICT_LEVEL = 0.01
+_WIDE = 0.2  # the SD of a share
 _SYMMETRIC = 0.5  # a skewness
 _LEAST_LEARNED = 0.25  # of a prior's variance, for data to be able to contradict it
 
@@ -72,23 +73,29 @@ def shift(scores: Floats, log_density: Floats) -> Floats:
     return np.asarray((log_density - log_density.mean(axis=0)).T @ scores / len(scores))
 
 
-def _is_log_normal(draws: Floats) -> Bools:
-    """The columns that are nearly symmetric as logs, such as ratios, whose tails would be noisy."""
+def _on_a_fair_scale(draws: Floats) -> tuple[Floats, Bools]:
+    """The columns, some of them as logs or logits; and which those are.
+
+    The tail of a ratio is too noisy, unless as a log. The bounds of a share that ranges over most
+    of 0 to 1 hide what narrows it.
+    """
     positive = (draws > 0).all(axis=0)
-    raw, logs = (
-        abs((standardised(values)[0] ** 3).mean(axis=0))
-        for values in (draws, np.log(np.where(positive, draws, 1)))
-    )
-    return np.asarray(positive & (logs < _SYMMETRIC) & (raw > 2 * _SYMMETRIC))
+    logs = np.log(np.where(positive, draws, 1))
+    skew, log_skew = (abs((standardised(x)[0] ** 3).mean(axis=0)) for x in (draws, logs))
+    ratio = positive & (log_skew < _SYMMETRIC) & (skew > 2 * _SYMMETRIC)
+    wide = positive & (draws < 1).all(axis=0) & (draws.std(axis=0) > _WIDE)
+    rescaled = np.where(ratio, logs, draws)
+    rescaled[:, wide] = logit(draws[:, wide])
+    return rescaled, ratio | wide
 
 
 def pull(figures: Figures, parts: Sequence[PriorPart]) -> Pull | None:
     """The strongest effect of these priors together, if one is clearly beyond its limit."""
     if not parts or not figures.names:
         return None
-    logged = _is_log_normal(figures.draws)
-    scores, sd = standardised(np.log(figures.draws, out=figures.draws.copy(), where=logged))
-    least = LEAST_CHANGE * np.where(logged, 1, abs(np.median(figures.draws, axis=0)))
+    rescaled, unbounded = _on_a_fair_scale(figures.draws)
+    scores, sd = standardised(rescaled)
+    least = LEAST_CHANGE * np.where(unbounded, 1, abs(np.median(figures.draws, axis=0)))
     densities = np.column_stack([part.log_density for part in parts])
     total = densities.sum(axis=1) - densities.sum(axis=1).mean()
     # Monte Carlo error must not raise an alarm, however many figures there are.
