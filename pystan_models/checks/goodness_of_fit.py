@@ -81,7 +81,7 @@ def envelope_test(replicates: Replicates) -> FitTest:
     advice = replicates.advice.get(row["statistic"])
     return FitTest(
         float((score >= score[0]).mean()),
-        f"judged by {counted(len(table), 'statistic')} of {len(values) - 1} simulated data sets",
+        f"{counted(len(table), 'statistic')} compared with {len(values) - 1} simulated data sets",
         " ".join(filter(None, [_in_words(row), advice, "See predictive_check()."])),
         replicates.left_out,
     )

@@ -96,7 +96,7 @@ class Fit(Results[S]):
         if verdict.priors.status == Status.PASSED and (doubt := self._analysis.prior_doubt(self)):
             verdict = replace(verdict, priors=Finding(Status.DOUBTFUL, doubt))
         if len(verdict.doubts) == 2:
-            detail = f"{verdict.fit.detail} Mend the priors first, as they may be the cause."
+            detail = f"{verdict.fit.detail} Priors that pull hard can also cause a misfit."
             verdict = replace(verdict, fit=Finding(Status.DOUBTFUL, detail))
         return verdict
 

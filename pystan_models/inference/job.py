@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pystan_models.checks.goodness_of_fit import REPLICATES
 from pystan_models.errors import InputError
 from pystan_models.files import PathLike, make_folder, write_atomically
 from pystan_models.inference.calls import Call
@@ -42,6 +43,7 @@ class Job:
         shortcuts: Gives changes to the data that make the program quicker and nearly the same,
             each after its description, the roughest first. The first to pass `Shortcut.error`
             is used. The program must draw no random numbers.
+        replicates: The data sets that the verdict simulates; fewer where each is costly.
         call: The arguments that made the job; `Analysis.prepare` fills it in.
     """
 
@@ -58,6 +60,7 @@ class Job:
     is_good_start: Callable[[Values], bool] | None = None
     unedited: Values = field(default_factory=dict)
     shortcuts: Callable[[], Iterable[tuple[str, Values]]] = tuple
+    replicates: int = REPLICATES
     call: Call | None = None
 
     def __post_init__(self) -> None:

@@ -56,10 +56,10 @@ def _unless_impossible(check: Callable[[], Finding]) -> Finding:
 def _fit(analysis: Analysis[Any, Any], fitted: Fitted, job: Job) -> Finding:
     if not fitted.expected_hold:
         raise InputError("Data cannot be simulated from the edited likelihood.")
-    rng = np.random.default_rng(fitted.seed)
+    rng, at = np.random.default_rng(fitted.seed), fitted.spaced(job.replicates)
     with silenced() as objections:
         try:
-            tests = [envelope_test(analysis.replicate(fitted, job, fitted.spaced(REPLICATES), rng))]
+            tests = [envelope_test(analysis.replicate(fitted, job, at, rng))]
         except InputError as reason:
             tests = [FitTest(math.nan, str(reason))]
     if objections:

@@ -147,6 +147,8 @@ def test_the_report_of_an_assessment_shows_a_failed_fit_of_diagnosis(tmp_path):
     assert not failed.converged
     page = replace(assessment(), diagnosis=failed).report(tmp_path / "bias.html")
     assert "In the diagnosis model: " in page.read_text(encoding="utf-8")
+    assert "Sampler of the diagnosis model: doubtful" in page.read_text(encoding="utf-8")
+    assert "#009E73" not in page.read_text(encoding="utf-8")  # the banner's green
 
 
 def test_the_command_writes_the_report_of_an_assessment(tmp_path, monkeypatch):

@@ -23,7 +23,7 @@ from pystan_models.analyses.onset.fitted import (
 )
 from pystan_models.analyses.onset.results import DiagnosisFit, OnsetFit
 from pystan_models.arrays import finite_numbers
-from pystan_models.errors import InputError, check_choice, warn
+from pystan_models.errors import InputError, check_choice, listing, warn
 from pystan_models.inference.analysis import Analysis
 from pystan_models.inference.calls import Run
 from pystan_models.inference.distributions import Fixed
@@ -290,14 +290,16 @@ def onset_sensitivity_analysis(
         keys = {"origin": origin} | {f"sensitivity_{test}": value for test, value in cell.items()}
         jobs.append((keys, _onset_job(moved, free_at_entry, kept | fixed, prior_only=False)))
 
-    parts = []
+    parts, doubts = [], []
     for keys, job in jobs:
         fit = OnsetFit.finish(ONSET, job, seed=seed, sampler=sampler)
         summary = fit.summary(interval, prob).assign(converged=fit.converged)
         parts.append(pd.DataFrame(keys, index=summary.index).join(summary))
+        where = listing(f"{name} {value:g}" for name, value in keys.items())
+        doubts += [f"At {where}: {doubt}" for doubt in fit.fitted.record.verdict.doubts]
     table = pd.concat(parts, ignore_index=True)
     notes = dict.fromkeys(note for _, job in jobs for note in job.study.notes)
-    table.attrs = {"seed": seed, "notes": list(notes)}
+    table.attrs = {"seed": seed, "notes": [*doubts, *notes]}
     return table
 
 

@@ -47,8 +47,26 @@ class DetectionBias:
     @property
     def notes(self) -> list[str]:
         """What to bear in mind, from both fits and both regressions."""
-        regressions = [*self._visits.cautions, *self._biopsy.cautions]
-        return list(dict.fromkeys([*self.onset.notes, *self.diagnosis.notes, *regressions]))
+        notes = [*self.onset.notes, *self.diagnosis.notes, *self._regression_cautions]
+        return list(dict.fromkeys(notes))
+
+    @property
+    def _regression_cautions(self) -> list[str]:
+        return [*self._visits.cautions, *self._biopsy.cautions]
+
+    def verdict(self) -> pd.DataFrame:
+        """`Fit.verdict` for each ``model``: "onset" and "diagnosis"."""
+        both = [fit.verdict().assign(model=fit.event) for fit in (self.onset, self.diagnosis)]
+        return pd.concat(both, ignore_index=True)
+
+    def _labelled_verdict(self) -> pd.DataFrame:
+        table = self.verdict()
+        return table.assign(check=table["check"] + " of the " + table.pop("model") + " model")
+
+    def _remarks(self) -> list[str]:
+        """The notes that are no part of the verdict."""
+        details = set(self.verdict()["detail"])
+        return [note for note in self.notes if note not in details]
 
     def hazard_ratios(self, *, interval: str = "eti", prob: float = 0.95) -> pd.DataFrame:
         """Each ``term``'s hazard ratio for each ``model``: "onset" and "diagnosis".
@@ -126,9 +144,13 @@ class DetectionBias:
         """The assessment as it is printed. ``interval`` and ``prob`` are as in `Fit.summary`."""
         limits = ["term", "estimate", "lower", "upper"]
         confidence = f"{100 * prob:g}% confidence intervals"
+        verdict = self._labelled_verdict()
+        doubts = verdict.query("status == 'doubtful'").to_numpy()
+        others = verdict[verdict["status"].ne("doubtful") & ~verdict["check"].str.match("sampler")]
         blocks = [
             text.paragraph(f"Detection bias: {self.onset.description}")
             + f"\n{self.onset.engine} engine, seed {self.seed}",
+            *(text.paragraph(f"DOUBTFUL {check.upper()}. {words}") for check, _, words in doubts),
             text.paragraph(self.onset.understood),
             f"Hazard ratios, as {self.onset.fitted.legend(interval, prob)}:\n"
             + _side_by_side(self.hazard_ratios(interval=interval, prob=prob)),
@@ -138,13 +160,14 @@ class DetectionBias:
             + text.table(self.visit_rates(prob=prob)[limits]),
             f"Odds ratios of biopsy, with {confidence}\n({self._biopsy.description}):\n"
             + text.table(self.biopsy_odds(prob=prob)[limits]),
-            *map(text.paragraph, self.notes),
+            *map(text.paragraph, self._remarks()),
+            "\n".join(f"{check.capitalize()}: {status}." for check, status, _ in others.to_numpy()),
             "\n".join(
                 text.paragraph(f"{fit.event.capitalize()}. {fit.diagnostics}")
                 for fit in (self.onset, self.diagnosis)
             ),
         ]
-        return "\n\n".join(blocks)
+        return "\n\n".join(filter(None, blocks))
 
     def report(self, path: PathLike, *, interval: str = "eti", prob: float = 0.95) -> Path:
         """The onset fit's HTML report, with diagnosis and both regressions beside it.
@@ -164,7 +187,7 @@ class DetectionBias:
         estimates, *curves = onset.figures
         caption = "Hazard ratios of onset and of diagnosis. A gap between them suggests bias."
         both = caption, self.plot_hazard_ratios(interval=interval, prob=prob)
-        scope = "Estimates, priors and checks are of onset, unless marked otherwise."
+        scope = "Estimates, priors and convergence are of onset, unless marked otherwise."
         limits = f"with {100 * prob:g}% confidence intervals"
         tables = [
             ("Hazard ratios", self.hazard_ratios(interval=interval, prob=prob)),
@@ -176,7 +199,10 @@ class DetectionBias:
         return replace(
             onset,
             title="Latent onset, assessed for detection bias",
-            notes=[*self.notes, scope],
+            verdict=self._labelled_verdict(),
+            has_cautions=onset.has_cautions
+            or any([self.diagnosis.fitted.record.study.cautions, *self._regression_cautions]),
+            notes=[*self._remarks(), scope],
             about=about,
             figures=[estimates, both, *curves],
             tables=tables,

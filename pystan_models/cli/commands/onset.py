@@ -73,6 +73,7 @@ def _detection_bias(
                 "understood": bias.onset.understood,
                 "converged": bias.converged,
                 "problems": [f"{f.analysis}: {p}" for f in fits for p in f.diagnostics.problems],
+                "verdict": bias.verdict(),
                 "notes": bias.notes,
                 **{name: build(name) for name in _BIAS_TABLES},
                 "provenance": {fit.analysis: fit.provenance for fit in fits},

@@ -115,7 +115,7 @@ def agreement_test(fitted: FittedLatentClass) -> FitTest | None:
     ]
     return FitTest(
         table["p_value"].min(),
-        f"judged by the agreement of {counted(len(table), 'pair')} of tests",
+        f"agreement checked in {counted(len(table), 'pair')} of tests",
         f"The agreement of these pairs is amiss: {listing(pairs, 10)}. {advice(fitted)} See "
         "agreement().",
     )

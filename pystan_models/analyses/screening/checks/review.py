@@ -13,7 +13,6 @@ from pystan_models.errors import InputError, listing
 from pystan_models.inference.priors import Priors
 from pystan_models.tables.formulas import collinear_terms
 
-_MANY_CELLS = 100_000
 _MOST_ERROR = 0.01
 
 
@@ -66,11 +65,6 @@ def remarks(counts: Counts) -> list[str]:
         notes.append(
             f"Examiners at more than one site: {roving:,}. Each is taken as one person, so if "
             "sites number their own examiners, make the labels distinct."
-        )
-    if (cells := len(counts.cells[0])) > _MANY_CELLS:
-        notes.append(
-            f"The people fall into {cells:,} distinct sets of covariates and examiners, which "
-            "makes the fit slow. Rounding a continuous covariate makes it faster."
         )
     return notes
 

@@ -23,6 +23,7 @@ from pystan_models.inference.record import Study
 from pystan_models.inference.sampler import Settings
 
 _MANY_UNITS = 400  # these pin down their SDs, so that longer steps are safe
+_MANY_CELLS = 50_000
 _FEWEST_CELLS = 2000  # for a shortcut: with fewer, a gradient's time goes elsewhere
 _ORDERS = (3, 4, 6, 9, 13, 20, 30)  # the shortcuts' nodes for each covariate
 _STACKED = "n_patterns * n_tests"
@@ -170,6 +171,8 @@ def job(counts: Counts, priors: Priors, study: Study, prior_only: bool, exact: b
     made = Job(PROGRAM, data, outputs, priors, start, study, settings, if_normal, rows=counts)
     if len(counts.unit_batch) >= _MANY_UNITS:
         made = replace(made, unedited=crude.softness(counts, priors, data))
+    if data["n_cells"] > _MANY_CELLS:  # the fewest at which the second most extreme is doubted
+        made = replace(made, replicates=79)
     if exact or prior_only or data["n_cells"] < _FEWEST_CELLS:
         return made
     return replace(made, shortcuts=partial(_shortcuts, counts, node, weight))
