@@ -33,9 +33,10 @@ def test_the_lupus_total_is_doubted_and_the_pooled_figure_given():
 
 
 @pytest.mark.filterwarnings("ignore::pystan_models.errors.ConvergenceWarning")
-@pytest.mark.parametrize("priors", [None, {"prevalence": psm.Beta(1, 1)}], ids=["default", "flat"])
-def test_a_few_herds_with_a_rare_disease_are_doubted_and_the_remedy_is_right(priors):
-    truth = [0.014] * 6, [0.8, 0.7, 0.6], [0.95, 0.97, 0.99]
+@pytest.mark.parametrize(("groups", "prior"), [(6, None), (6, "beta(1, 1)"), (14, "beta(1, 3)")])
+def test_herds_with_a_rare_disease_are_doubted_and_the_remedy_is_right(groups, prior):
+    priors = prior and {"prevalence": prior}
+    truth = [0.014] * groups, [0.8, 0.7, 0.6], [0.95, 0.97, 0.99]
     herds = psm.simulate_latent_class(50, *truth, seed=1)
     options = {"pooling": "complete", "seed": 1, "sampler": psm.Sampler("embedded", draws=400)}
     with pytest.warns(psm.ModelWarning, match='prevalence_pooling="partial"') as caught:

@@ -107,6 +107,8 @@ def test_the_verdict_doubts_the_priors_only_where_the_negatives_show_nothing():
     rare = verdict((90, 10, 400, 0, 100, 999_400), sampler=psm.Sampler("embedded"))
     assert rare["status"].tolist() == ["passed", "passed", "doubtful"]
     assert "found 0 false negatives and 10 false positives" in rare["detail"]["priors"]
+    less_rare = verdict((80, 10, 0, 0, 200, 19_800), sampler=psm.Sampler("embedded"))
+    assert "found 0 false negatives" in less_rare["detail"]["priors"]
     ordinary = [(90, 10, 100, 15, 285, 1500), (80, 20, 90, 20, 280, 1400)]
     assert verdict(*ordinary)["status"][1:].tolist() == ["passed", "passed"]
     assert "none to test" in verdict(*ordinary, method="ml")["detail"]["fit"]

@@ -24,6 +24,9 @@ _FEWEST_MISSED = 5  # that are worth a caution
 _LARGE_SHARE = 0.25
 _PATTERN, _ALONE = "cases found by just these", "cases found by one source alone"
 _BOTH, _ODDS_RATIO = "cases found by both", "log odds ratio among cases that others found"
+_EXCESS = "cases found by both beyond chance, among those that others found"
+_MOST_PAIRS_BY_STRATUM = 3000
+_CLEARLY_EXPECTED = 10  # cases, of which none by chance is out of the question
 _ADVICE = 'Check the record linkage, or let sources depend on each other: interactions="pooled".'
 _ADVICE_IF_POOLED = (
     "Check the record linkage. Dependence may also differ between strata, which can be fitted "
@@ -75,6 +78,7 @@ def cautions(fitted: FittedCaptureRecapture) -> list[str]:
         return []
     counts, missed, found = fitted.counts, fitted.draws("missed"), []
     if fitted.formulas_hold and fitted.missed_holds:
+        found += _empty_by_design(fitted)
         found += _set_by_prior(counts, fitted.unpooled_model, fitted.stratum_missed.mean(axis=0))
     # The mean of a long tail can be far above any likely value.
     skewed = np.flatnonzero(missed.mean(axis=0) > 3 * np.median(missed, axis=0) + 5)
@@ -85,6 +89,31 @@ def cautions(fitted: FittedCaptureRecapture) -> list[str]:
             f"{listing(labels[k] or 'all strata' for k in skewed.tolist())}: their mean is over "
             "three times their median. Report the median and the interval."
         )
+    return found
+
+
+def _empty_by_design(fitted: FittedCaptureRecapture) -> list[str]:
+    """Cautions on empty cells that look like the work of the sources' rules, and not of chance."""
+    counts, found = fitted.counts, []
+    cases = counts.count.sum(axis=0)
+    size = {source: cases @ counts.having([source]) for source in counts.sources}
+    for source in [source for source in counts.sources if size[source] == cases.sum()]:
+        if cases @ (counts.patterns.sum(axis=1) > 1) >= 10 * _CLEARLY_EXPECTED:
+            found.append(
+                f"No case lies outside {source}. If the other sources report to it, it is complete "
+                "for their cases by design, and these estimates are far too high. Use the sources "
+                "that notified it in its place."
+            )
+    total = cases.sum() + np.median(fitted.draws("missed")[:, 0])
+    for a, b in fitted.pooled_pairs:
+        expected = size[a] * size[b] / total
+        if not cases @ counts.having([a, b]) and expected >= _CLEARLY_EXPECTED:
+            found.append(
+                f"No case was found by both {a} and {b}, where chance would give {expected:,.0f}. "
+                "Pooling that with the other pairs inflates the total. Check the record linkage. "
+                "If the two cannot overlap, as with two regions, merge them into one source, or "
+                f'name the pair: interactions=["pooled", ("{a}", "{b}")].'
+            )
     return found
 
 
@@ -196,22 +225,33 @@ def replicate(
     n_found = has.sum(axis=1)
     totals = np.zeros((1 + len(at), len(has)))  # the first is what was observed
     lone = np.zeros((len(counts), len(totals)))
+    pairs = counts.pairs if len(counts.sources) > 2 else []
+    cells = np.zeros((len(has), len(pairs), 4))  # each pattern's place in each pair's table
+    for k, pair in enumerate(pairs):
+        one, other = (counts.having([source]) for source in pair)
+        cells[:, k] = np.where(n_found > 1 * one + other, 2 * one + other, -1)[:, None] == range(4)
+    by_level = len(counts) > 1 and 0 < len(counts) * len(pairs) <= _MOST_PAIRS_BY_STRATUM
+    excess = np.zeros((len(counts), len(totals), len(pairs) if by_level else 0))
     for g, seen in enumerate(counts.count):
         cases = np.vstack([seen, rng.multinomial(seen.sum(), fitted.probabilities(g, at))])
         totals += cases
         lone[g] = cases[:, n_found == 1].sum(axis=1)
+        if by_level:
+            neither, second, first, both = tables = np.tensordot(cases, cells, 1).transpose(2, 0, 1)
+            excess[g] = (both * neither - first * second) / np.maximum(tables.sum(axis=0), 1)
     values = [totals @ has, totals, groups.total(lone).T]
     keys = [
         *(("cases found", "", source, "") for source in counts.sources),
         *((_PATTERN, "", "", pattern) for pattern in counts.pattern_names),
         *((_ALONE, g, "", term) for g, term in groups.keys().to_numpy()),
     ]
-    for pair in counts.pairs if len(counts.sources) > 2 else ():
-        one, other = (counts.having([source]) for source in pair)
-        cell = np.where(n_found > 1 * one + other, 2 * one + other, -1)
-        table = totals @ (cell[:, None] == np.arange(4)) + 0.5
-        values += [totals @ (one & other), np.log(table) @ [1, -1, -1, 1]]
-        keys += [(statistic, "", "", ":".join(pair)) for statistic in (_BOTH, _ODDS_RATIO)]
+    for k, pair in enumerate(pairs):
+        table, name = totals @ cells[:, k] + 0.5, ":".join(pair)
+        values += [totals @ counts.having(pair), np.log(table) @ [1, -1, -1, 1]]
+        keys += [(statistic, "", "", name) for statistic in (_BOTH, _ODDS_RATIO)]
+        if by_level:
+            values.append(groups.total(excess[:, :, k])[1:].T)
+            keys += [(_EXCESS, g, name, term) for g, term in groups.keys().to_numpy()[1:]]
     rows = pd.DataFrame(keys, columns=["statistic", "group", "test", "term"])
     observed, *simulated = np.column_stack(values)
     advice = _ADVICE_IF_POOLED if fitted.pooled_pairs else _ADVICE
@@ -235,6 +275,6 @@ def classical_test(fitted: FittedCaptureRecapture) -> FitTest | None:
         f"The worst is the cases found by just {listing(counts.sources_of(int(p)), 10)}"
         f"{_where(counts, np.arange(len(counts)) == g)}: {counts.count[g, p]:,} observed, and "
         f"{number(float(fit.fitted[g, p]))} fitted. Add interactions: see compare_models() and "
-        'select_model() (--table models, --table selection), or give method="bayes".'
+        "select_model() (--table models, --table selection)."
     )
     return FitTest(fit.test.p, method, worst)

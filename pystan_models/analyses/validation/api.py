@@ -35,6 +35,7 @@ VALIDATION = Analysis(
     ),
     own_test=checks.own_test,
     prior_advice=lambda fit, _: checks.prior_advice(fit.fitted),
+    prior_doubt=lambda fit: checks.prior_doubt(fit.fitted),
     printed_rows=report.printed_rows,
     about=report.about,
     figures=report.figures,

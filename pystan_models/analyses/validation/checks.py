@@ -18,6 +18,7 @@ from pystan_models.errors import InputError, listing
 from pystan_models.inference.job import Job
 from pystan_models.reporting.text import counted
 
+_LOOSE = 0.05  # a posterior SD
 _SEE_ALL = "See counts() or --table counts."
 _IF_ONLY_THE_CHOSEN = (
     "If the table lists only those chosen, remove the rows with a blank reference, and multiply "
@@ -264,6 +265,20 @@ def own_test(fitted: FittedValidation) -> FitTest | None:
     if fitted.method == "bayes":
         return None
     return FitTest(math.nan, "The classical estimators fit every count, so there is none to test.")
+
+
+def prior_doubt(fitted: FittedValidation) -> str:
+    """A doubt on a loose estimate of errors of which none was found, so that it is all prior."""
+    errors = fitted.counts.found.sum(axis=0)[[1, 0], [0, 1]]
+    defaults = set(fitted.record.priors.query("default")["parameter"])
+    for name, seen in zip(("sensitivity", "specificity"), errors, strict=True):
+        unseen = not seen and name in defaults and name in fitted.quantities and fitted.has(name)
+        if unseen and fitted.draws(name)[:, 0].std() > _LOOSE:
+            return (
+                f"The estimates rest on default or vague priors: they alone put {name} below 1. "
+                f"{prior_advice(fitted)}"
+            )
+    return ""
 
 
 def prior_advice(fitted: FittedValidation) -> str:

@@ -40,6 +40,13 @@ def prior_doubt(fit: Fit[FittedLatentClass]) -> str:
         return ""
     if (pooled := _pooled(fit)) is None or not _moved(_average(fit), pooled):
         return ""
+    if "prevalence" in map(str.strip, _informative(fit)):  # the user's, so only a gross pull counts
+        if 0.005 < (_average(fit) < np.median(pooled)).mean() < 0.995:
+            return ""
+        return (
+            "The estimates rest on your prior for prevalence, which counts once for every group. "
+            f"{_REMEDY} It is then the prior of the central prevalence. {_in_words(fit, pooled)}"
+        )
     return (
         "The estimates rest on default or vague priors, chiefly for prevalence. "
         f"{_REMEDY} {_in_words(fit, pooled)}"
@@ -50,18 +57,21 @@ def _average(fit: Fit[FittedLatentClass]) -> Floats:
     return np.asarray(fit.draws("prevalence").mean(axis=1))
 
 
-def _pooled(fit: Fit[FittedLatentClass]) -> Floats | None:
-    """Draws of the average prevalence, with the groups that have vague priors partly pooled."""
-    if fit.engine is None or not fit.fitted.has("prevalence"):
-        return None
-    priors = {
+def _informative(fit: Fit[FittedLatentClass]) -> dict[str, str]:
+    """The user's priors, without any vague ones on prevalence."""
+    return {
         key: prior
         for key, prior in (fit.provenance["arguments"]["priors"] or {}).items()
         if key.partition("[")[0].strip() != "prevalence"
         or Choice(_PREVALENCE, parse_prior(prior), is_default=False).informative
     }
-    if "prevalence" in map(str.strip, priors):
+
+
+def _pooled(fit: Fit[FittedLatentClass]) -> Floats | None:
+    """Draws of the average prevalence, pooling the groups that have no prior of their own."""
+    if fit.engine is None or not fit.fitted.has("prevalence"):
         return None
+    priors = _informative(fit)
     sampler = Sampler(fit.engine, progress=False, **_SHORT)
     try:
         with silenced():
@@ -85,7 +95,7 @@ def _moved(before: Floats, after: Floats) -> bool:
 def _in_words(fit: Fit[FittedLatentClass], pooled: Floats) -> str:
     name, scale = "the average prevalence", 1
     if fit.fitted.total_is_a_share:
-        name, scale = "total_prevalence", len(fit.fitted.patterns.groups)
+        name, scale = "total_prevalence, the sum over groups,", len(fit.fitted.patterns.groups)
 
     def shown(draws: Floats) -> str:
         lower, upper = np.quantile(scale * draws, [0.025, 0.975])

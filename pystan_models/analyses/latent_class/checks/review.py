@@ -113,9 +113,14 @@ def agreement_test(fitted: FittedLatentClass) -> FitTest | None:
         f"{filled if r.people != everyone else ''}, predicted {r.predicted:.3f})"
         for r in table.query("fails").sort_values("z", ascending=False).itertuples()
     ]
+    to_try = advice(fitted)
+    if table["z"].min() < -table["z"].max() and not shared:
+        to_try = (
+            "The worst pair agrees too seldom. Name it in dependence, and allow a negative "
+            "covariance with Uniform(-1, 1) for sensitivity_dependence and specificity_dependence."
+        )
     return FitTest(
         table["p_value"].min(),
         f"agreement checked in {counted(len(table), 'pair')} of tests",
-        f"The agreement of these pairs is amiss: {listing(pairs, 10)}. {advice(fitted)} See "
-        "agreement().",
+        f"The agreement of these pairs is amiss: {listing(pairs, 10)}. {to_try} See agreement().",
     )
