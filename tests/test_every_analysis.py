@@ -71,7 +71,10 @@ def test_real_stanc_accepts_the_program_as_committed(name, stanc, tmp_path):
     assert list(info["inputs"]) == [variable.name for variable in PROGRAMS[name].data]
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] if "random_effect" in n else []) for n in CASES],
+)
 def test_defaults_converge_and_a_loaded_fit_does_all_that_a_fresh_one_does(name, tmp_path):
     case = CASES[name]()
     fit = case.fit()

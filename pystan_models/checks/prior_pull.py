@@ -124,7 +124,7 @@ def pull(figures: Figures, parts: Sequence[PriorPart]) -> Pull | None:
         return None
     others = [name for j, name in enumerate(figures.names) if j != k and (shifted | narrowed)[j]]
     if others:
-        words += f", and also drive {listing(others, 3)}"
+        words += f", and also drive {listing(others, 6)}"
     chief = [parts[j].name for j in np.argsort(-weights) if weights[j] >= weights.max() / 2]
     return Pull(words, chief)
 

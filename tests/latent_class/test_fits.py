@@ -50,7 +50,9 @@ def test_recovers_a_known_truth_with_missing_results(pooling):
 @pytest.mark.parametrize("pooling", ["partial", "none", "complete"])
 def test_the_diseased_class_is_right_in_every_chain_and_group_over_20_seeds(pooling):
     for seed in range(20):
-        posterior = lupus(pooling=pooling).fit(seed=seed, sampler=SHORT).idata.posterior
+        posterior = (
+            lupus(pooling=pooling).fit(seed=seed, sampler=SHORT, verdict=False).idata.posterior
+        )
         # In the mirror image a prevalence is near 0.99, and specificities are low.
         assert posterior["prevalence"].median("draw").max() < 0.1
         assert posterior["specificity"].median("draw").min() > 0.9

@@ -54,10 +54,10 @@ def test_errors_over_many_cohorts_are_centred_and_as_large_as_the_fit_says():
 def test_it_says_when_the_indolent_fraction_rests_on_its_prior():
     with pytest.warns(psm.ModelWarning) as caught:
         one_round = fit(on_birthdays(100, rounds=1))
-    assert any("and so overdiagnosis, rests on its prior" in str(w.message) for w in caught)
+    (doubt,) = (str(w.message) for w in caught if "rest on default" in str(w.message))
+    assert any("and overdiagnosis from it" in str(w.message) for w in caught)
+    assert "onset_rate[58+]" in doubt  # nobody is followed that far
     assert "rests on its prior" in " ".join(str(one_round).split())
-    assert "say little about" in one_round.notes[1]
-    assert "onset_rate[58+]" in one_round.notes[1]  # nobody is followed that far
     unseen = row(one_round.prior_influence(), "onset_rate", term="58+")
     assert unseen["prior_share"] == pytest.approx(1, abs=0.15)
     with pytest.warns(psm.ModelWarning, match="rests on its prior"):

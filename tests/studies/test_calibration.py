@@ -12,6 +12,7 @@ from pystan_models.studies.calibration import trials
 DATASETS = {
     "latent_class_extended-pair": 8,
     "latent_class_extended-random_effect": 8,
+    "latent_class-pooled_prevalence": 10,
     "onset-free_at_entry": 10,
     "screening-dependence": 10,
 }
