@@ -185,6 +185,5 @@ def _labelled_pair(
         return Meanings(results, problem=f"{problem} To settle it, {remedy}")
     note = f"took {shown['1']} as {'positive' if results.get('1') else 'negative'}."
     if any(leaning[c] is not None or c in given for c in open_):
-        plainly = leaning == {"0": 0, "1": 1}
-        return Meanings(results, note=note if "1" in open_ and not plainly else "")
+        return Meanings(results, note=note if "1" in open_ else "")
     return Meanings(results, doubt=f"{note} To confirm or reverse that, {remedy}")

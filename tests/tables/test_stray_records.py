@@ -41,13 +41,6 @@ def test_another_scales_codes_do_not_turn_cancer_over():
     assert results(pd.DataFrame({"x": [0, 1, 1, 2, 2]}), **BIRADS) == [1, 0, 0, 0, 0]
 
 
-def test_labels_that_confirm_their_codes_need_no_word(tmp_path):
-    frame, labels = pd.DataFrame({"a": [0, 1, 1], "b": [0, 1, 0]}), {0: "No cancer", 1: "Cancer"}
-    pyreadstat.write_sav(frame, tmp_path / "a.sav", variable_value_labels={"b": labels})
-    found = psm.accuracy_against_reference(tmp_path / "a.sav", ["a"], "b")
-    assert found.equals(psm.accuracy_against_reference(frame, ["a"], "b"))
-
-
 def test_codes_do_not_reach_the_columns_made_of_notifications():
     options = {"id": "patient_id", "names_from": "source", "positive": 2, "negative": 1}
     assert total(psm.read_table(NOTIFICATIONS, **options, missing=0)) == TOTAL
