@@ -14,6 +14,7 @@ from pystan_models.reporting.text import counted, number
 
 LEVEL = 0.025  # a fit has up to two tests, so at most 5% of true models are doubted
 REPLICATES = 199
+FEW_REPLICATES = 79  # where each is costly: the fewest at which the second most extreme is doubted
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The data, priors and outputs of stan/natural_history.stan."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from pystan_models.analyses.natural_history.data import (
     band_labels,
 )
 from pystan_models.arrays import Floats, Ints
+from pystan_models.checks.goodness_of_fit import FEW_REPLICATES
 from pystan_models.errors import InputError
 from pystan_models.inference.declarations import PRIOR_ONLY, Program, Variable, prior
 from pystan_models.inference.distributions import Beta, LogNormal
@@ -147,7 +149,8 @@ def job(
     cancers = int((histories.outcome != CENSORED).sum())
     crude_rate = (cancers + 1) / (histories.exit_age - histories.entry_age + 3).sum()
     start, settings = partial(_start, crude_rate, priors), _settings(cancers, data["n_steps"])
-    return Job(PROGRAM, data, outputs, priors, start, study, settings, rows=histories)
+    made = Job(PROGRAM, data, outputs, priors, start, study, settings, rows=histories)
+    return replace(made, replicates=FEW_REPLICATES) if data["n_steps"] > _MANY_STEPS else made
 
 
 def _settings(cancers: int, steps: int) -> Settings:

@@ -13,6 +13,7 @@ from pystan_models.analyses.screening.model import crude
 from pystan_models.analyses.screening.model.priors import BASELINES, KINDS, SPREADS
 from pystan_models.analyses.screening.quadrature import normal_nodes, without_tails
 from pystan_models.arrays import Floats
+from pystan_models.checks.goodness_of_fit import FEW_REPLICATES
 from pystan_models.errors import InputError
 from pystan_models.inference.declarations import PRIOR_ONLY, Program, Size, Variable, prior, tuning
 from pystan_models.inference.engines.base import Values
@@ -171,8 +172,8 @@ def job(counts: Counts, priors: Priors, study: Study, prior_only: bool, exact: b
     made = Job(PROGRAM, data, outputs, priors, start, study, settings, if_normal, rows=counts)
     if len(counts.unit_batch) >= _MANY_UNITS:
         made = replace(made, unedited=crude.softness(counts, priors, data))
-    if data["n_cells"] > _MANY_CELLS:  # the fewest at which the second most extreme is doubted
-        made = replace(made, replicates=79)
+    if data["n_cells"] > _MANY_CELLS:
+        made = replace(made, replicates=FEW_REPLICATES)
     if exact or prior_only or data["n_cells"] < _FEWEST_CELLS:
         return made
     return replace(made, shortcuts=partial(_shortcuts, counts, node, weight))
